@@ -1,7 +1,7 @@
 import json
 import pickle
 import zipfile
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from fractions import Fraction
 from pathlib import Path
@@ -14,6 +14,8 @@ import truth
 import napari_grains as ng
 from napari_grains.data.labels import is_lazy
 from napari_grains.data.series import Alignment
+from napari_grains.io.formats.grains_file.members import plain_json
+from napari_grains.io.formats.grains_file.records import get_record, put_record
 
 HERE = Path(__file__).parent
 
@@ -183,6 +185,50 @@ def test_a_composite_diagram_comes_back(tmp_path):
     diagram = replace(three_cells(), ids=[7, 1, 7], composite=True)
     found = ng.read(*ng.save(tmp_path / "a.grains", diagram))
     assert_fields_equal(found, diagram, "ids sites sizes composite")
+
+
+@dataclass
+class EarlierRecord:
+    value: object
+    dropped: int = 0
+
+
+@dataclass
+class LaterRecord:
+    value: object
+    added: list = field(default_factory=lambda: ["default"])
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        None,
+        "smooth",
+        np.float64("inf"),
+        (1, ("a", None)),
+        {2: [0.1]},
+        ng.Grid((3, 4), 0.5, unit="um"),
+        np.ones((2, 0, 3), np.float32),
+        np.array(["", "merged"]),
+        pd.DataFrame({"event": ["", "split"], "gap": [1, 2]}),
+        pd.DataFrame({"gap": [1, 2]}, pd.Index([2**40, 7], name="id")),
+        pd.DataFrame({"gap": [1, 2, 3]}).iloc[[2, 0]],
+        pd.DataFrame({"scan": [0, 1], "id": [4, 4], "gap": [1, 2]}).set_index(["scan", "id"]),
+    ],
+    ids=lambda value: type(value).__name__,
+)
+def test_any_field_of_a_record_comes_back_and_a_later_one_takes_its_default(tmp_path, value):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        text = plain_json(put_record(archive, "record/", EarlierRecord(value)))
+    with zipfile.ZipFile(tmp_path / "a.zip") as archive:
+        found = get_record(archive, "record/", LaterRecord, json.loads(text))
+    assert found.added == ["default"]
+    if isinstance(value, pd.DataFrame):
+        pd.testing.assert_frame_equal(found.value, value)
+    elif isinstance(value, np.ndarray):
+        np.testing.assert_array_equal(found.value, value, strict=True)
+    else:
+        assert found.value == value
 
 
 def full_model():

@@ -1,9 +1,6 @@
 """Diagrams and growth models, to and from the members of a .grains file."""
 
-from collections.abc import Mapping
-from dataclasses import fields as dataclass_fields
 from pathlib import Path
-from typing import Any
 from zipfile import ZipFile
 
 import numpy as np
@@ -19,6 +16,7 @@ from napari_grains.growth.model import GrowthModel
 from napari_grains.growth.outlines import Outlines
 from napari_grains.io.faults import damaged
 from napari_grains.io.formats.grains_file.members import (
+    Fields,
     get_array,
     get_json,
     has_array,
@@ -26,6 +24,7 @@ from napari_grains.io.formats.grains_file.members import (
     put_json,
 )
 from napari_grains.io.formats.grains_file.outline import get_outline, put_outline
+from napari_grains.io.formats.grains_file.records import Record, get_record, put_record
 from napari_grains.io.formats.grains_file.tables import get_table, put_table
 from napari_grains.progress import Progress, part
 
@@ -33,9 +32,6 @@ SUFFIXES = (".grains",)
 FORMAT = "napari-grains"
 VERSION = 2
 """Version 2 only adds keys, so a file of version 1 reads as one that lacks them."""
-
-Fields = Mapping[str, Any]
-_RECORDS = {"tracking": Tracking, "alignment": Alignment}
 
 
 def write(
@@ -96,7 +92,7 @@ def _put_arrays(archive: ZipFile, folder: str, **arrays: np.ndarray | None) -> N
             put_array(archive, folder + name, array)
 
 
-def _put_attributes(archive: ZipFile, folder: str, table: pd.DataFrame) -> list[Any] | None:
+def _put_attributes(archive: ZipFile, folder: str, table: pd.DataFrame) -> list[Fields] | None:
     if table.columns.empty:
         return None
     return put_table(archive, f"{folder}attributes/", table.reset_index())
@@ -107,7 +103,7 @@ def _get_attributes(archive: ZipFile, folder: str, fields: Fields) -> pd.DataFra
     return get_table(archive, f"{folder}attributes/", columns) if columns else None
 
 
-def _put_diagram(archive: ZipFile, folder: str, diagram: Diagram) -> dict[str, Any]:
+def _put_diagram(archive: ZipFile, folder: str, diagram: Diagram) -> dict[str, object]:
     _put_arrays(
         archive,
         folder,
@@ -143,7 +139,7 @@ def _get_diagram(
     )
 
 
-def _put_moments(archive: ZipFile, folder: str, moments: Moments) -> dict[str, Any]:
+def _put_moments(archive: ZipFile, folder: str, moments: Moments) -> dict[str, object]:
     _put_arrays(
         archive,
         folder,
@@ -172,36 +168,7 @@ def _get_moments(archive: ZipFile, folder: str, fields: Fields) -> Moments:
     )
 
 
-def _put_record(archive: ZipFile, folder: str, record: Tracking | Alignment) -> dict[str, Any]:
-    """Each field by its name, as a table, an array, a grid or a plain value."""
-    described: dict[str, Any] = {}
-    for name in (field.name for field in dataclass_fields(record)):
-        value = getattr(record, name)
-        if isinstance(value, pd.DataFrame):
-            described[name] = {"table": put_table(archive, f"{folder}{name}/", value)}
-        elif isinstance(value, np.ndarray):
-            put_array(archive, folder + name, value)
-            described[name] = {"array": True}
-        else:
-            described[name] = {"grid" if isinstance(value, Grid) else "value": value}
-    return described
-
-
-def _get_record(archive: ZipFile, name: str, described: Fields | None) -> Any:
-    def value(key: str, field: Fields) -> Any:
-        if "table" in field:
-            return get_table(archive, f"{name}/{key}/", field["table"])
-        if "array" in field:
-            return get_array(archive, f"{name}/{key}")
-        return grid_from(field) if "grid" in field else field["value"]
-
-    if described is None:
-        return None
-    known = [field.name for field in dataclass_fields(_RECORDS[name]) if field.name in described]
-    return _RECORDS[name](**{key: value(key, described[key]) for key in known})
-
-
-def _put_model(archive: ZipFile, model: GrowthModel) -> dict[str, Any]:
+def _put_model(archive: ZipFile, model: GrowthModel) -> dict[str, object]:
     scans = []
     for index, moments in enumerate(model.moments):
         folder = f"scans/{index}/"
@@ -212,15 +179,19 @@ def _put_model(archive: ZipFile, model: GrowthModel) -> dict[str, Any]:
         scans.append(scan)
     plain = ("times", "time_unit", "names", "method", "curve", "shape", "grid")
     fields = {name: getattr(model, name) for name in plain}
-    for name in _RECORDS:
+    for name in ("tracking", "alignment"):
         record = getattr(model, name)
-        fields[name] = record and _put_record(archive, f"{name}/", record)
+        fields[name] = record and put_record(archive, f"{name}/", record)
     return {**fields, "settings": dict(model.settings), "scans": scans}
 
 
 def _get_model(
     archive: ZipFile, fields: Fields, sample: GrainMap | None, outlines: Outlines | None
 ) -> GrowthModel:
+    def record(name: str, kind: type[Record]) -> Record | None:
+        described = fields.get(name)
+        return None if described is None else get_record(archive, f"{name}/", kind, described)
+
     moments, diagrams = [], []
     for index, scan in enumerate(fields["scans"]):
         moments.append(_get_moments(archive, f"scans/{index}/", scan))
@@ -235,7 +206,8 @@ def _get_model(
         outlines=outlines,
         names=fields.get("names"),
         **{name: fields[name] for name in ("time_unit", "method", "curve", "shape", "settings")},
-        **{name: _get_record(archive, name, fields.get(name)) for name in _RECORDS},
+        tracking=record("tracking", Tracking),
+        alignment=record("alignment", Alignment),
     )
 
 

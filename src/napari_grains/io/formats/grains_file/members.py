@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
@@ -14,12 +15,17 @@ from napari_grains.errors import GrainsError
 from napari_grains.io.faults import damaged
 from napari_grains.io.formats import npy
 
+Json = Any
+"""A value read from a file, whose type only the format tells."""
+
+Fields = Mapping[str, Json]
+
 LARGEST_MEMBER = MAX_GRAINS * 6 * 8 + 4096
 """Bytes: a symmetric matrix for each grain."""
 
 
-def plain_json(values: Any) -> str:
-    def plain(value: Any) -> Any:
+def plain_json(values: object) -> str:
+    def plain(value: object) -> object:
         if isinstance(value, np.generic | np.ndarray):
             return value.tolist()
         if isinstance(value, Grid):
@@ -29,7 +35,7 @@ def plain_json(values: Any) -> str:
     return json.dumps(values, default=plain)
 
 
-def put_json(archive: ZipFile, name: str, values: Any) -> None:
+def put_json(archive: ZipFile, name: str, values: object) -> None:
     _put(archive, f"{name}.json", plain_json(values).encode(), LARGEST_MEMBER)
 
 
@@ -39,7 +45,7 @@ def put_array(archive: ZipFile, name: str, array: np.ndarray, limit: int = LARGE
     _put(archive, f"{name}.npy", buffer.getvalue(), limit)
 
 
-def get_json(archive: ZipFile, name: str) -> Any:
+def get_json(archive: ZipFile, name: str) -> Json:
     return json.loads(_get(archive, f"{name}.json", LARGEST_MEMBER))
 
 

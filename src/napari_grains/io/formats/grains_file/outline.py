@@ -1,10 +1,8 @@
 """The outline of a sample, as slabs of one bit a voxel."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 from zipfile import ZipFile
 
 import numpy as np
@@ -15,7 +13,7 @@ from napari_grains.data.labels import LOAD_LIMIT
 from napari_grains.growth.outlines import PackedMask, mask_map
 from napari_grains.io.faults import damaged
 from napari_grains.io.file_array import FileArray
-from napari_grains.io.formats.grains_file.members import get_array, has_array, put_array
+from napari_grains.io.formats.grains_file.members import Fields, get_array, has_array, put_array
 from napari_grains.io.raster import of_maps
 from napari_grains.progress import Progress, part
 
@@ -25,7 +23,7 @@ SLAB = 2**22
 
 def put_outline(
     archive: ZipFile, folder: str, sample: GrainMap | None, progress: Progress | None
-) -> dict[str, Any] | None:
+) -> Fields | None:
     """Write the slabs and return their description; nothing if there is no background voxel."""
     if sample is None or sample.background is None:
         return None
@@ -48,7 +46,7 @@ def get_outline(
     path: Path,
     archive: ZipFile,
     folder: str,
-    fields: Mapping[str, Any] | None,
+    fields: Fields | None,
     lazy: bool | None,
     among: int = 1,
 ) -> GrainMap | None:

@@ -1,32 +1,38 @@
 """Tables with columns of any type, without pickles. Numbers are arrays, and all else is JSON."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime, timedelta
-from typing import Any
 from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
 
 from napari_grains.errors import Note, warn
-from napari_grains.io.formats.grains_file.members import get_array, get_json, put_array, put_json
+from napari_grains.io.formats.grains_file.members import (
+    Fields,
+    Json,
+    get_array,
+    get_json,
+    put_array,
+    put_json,
+)
 
-_DECODERS: dict[str, Callable[[Any], Any]] = {
+_DECODERS: dict[str, Callable[[Json], object]] = {
     "missing": {"NA": pd.NA, "NaT": pd.NaT}.__getitem__,
-    "tuple": lambda items: tuple(map(_decoded, items)),
-    "array": lambda items: np.array(_decoded(items)),
-    "dict": lambda pairs: {_decoded(key): _decoded(value) for key, value in pairs},
+    "tuple": lambda items: tuple(map(decoded, items)),
+    "array": lambda items: np.array(decoded(items)),
+    "dict": lambda pairs: {decoded(key): decoded(value) for key, value in pairs},
     "complex": lambda parts: complex(*parts),
     "bytes": bytes.fromhex,
     "timestamp": pd.Timestamp,
     "date": date.fromisoformat,
     "duration": pd.Timedelta,
     "period": lambda parts: pd.Period(*parts),
-    "interval": lambda parts: pd.Interval(*map(_decoded, parts)),
+    "interval": lambda parts: pd.Interval(*map(decoded, parts)),
 }
 
 
-def put_table(archive: ZipFile, folder: str, table: pd.DataFrame) -> list[dict[str, Any]]:
+def put_table(archive: ZipFile, folder: str, table: pd.DataFrame) -> list[Fields]:
     """Write the columns, not the index, and return their description."""
     return [
         {"name": name, **_put_column(archive, f"{folder}{index}", column)}
@@ -34,7 +40,7 @@ def put_table(archive: ZipFile, folder: str, table: pd.DataFrame) -> list[dict[s
     ]
 
 
-def get_table(archive: ZipFile, folder: str, columns: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+def get_table(archive: ZipFile, folder: str, columns: Sequence[Fields]) -> pd.DataFrame:
     return pd.DataFrame(
         {
             column["name"]: _get_column(archive, f"{folder}{index}", column)
@@ -43,7 +49,7 @@ def get_table(archive: ZipFile, folder: str, columns: Sequence[Mapping[str, Any]
     )
 
 
-def _put_column(archive: ZipFile, name: str, column: pd.Series) -> dict[str, Any]:
+def _put_column(archive: ZipFile, name: str, column: pd.Series) -> Fields:
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         put_array(archive, name, column.cat.codes.to_numpy())
@@ -53,11 +59,11 @@ def _put_column(archive: ZipFile, name: str, column: pd.Series) -> dict[str, Any
     if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
         put_array(archive, name, column.to_numpy())
         return {"stored": "array"}
-    put_json(archive, name, [_encoded(value, column.name) for value in column])
+    put_json(archive, name, [encoded(value, column.name) for value in column])
     return {"stored": "json", "dtype": str(dtype)}
 
 
-def _get_column(archive: ZipFile, name: str, column: Mapping[str, Any]) -> pd.Series:
+def _get_column(archive: ZipFile, name: str, column: Fields) -> pd.Series:
     if column["stored"] == "array":
         return pd.Series(get_array(archive, name), copy=True)
     if column["stored"] == "codes":
@@ -65,7 +71,7 @@ def _get_column(archive: ZipFile, name: str, column: Mapping[str, Any]) -> pd.Se
         dtype = pd.CategoricalDtype(pd.Index(values, dtype=values.dtype), column["ordered"])
         return pd.Series(pd.Categorical.from_codes(get_array(archive, name), dtype=dtype))
     items = get_json(archive, name)
-    objects = np.fromiter(map(_decoded, items), object, len(items))
+    objects = np.fromiter(map(decoded, items), object, len(items))
     try:
         return pd.Series(objects, dtype=column["dtype"])
     except (TypeError, ValueError, ImportError, NotImplementedError):
@@ -73,11 +79,11 @@ def _get_column(archive: ZipFile, name: str, column: Mapping[str, Any]) -> pd.Se
         return pd.Series(objects, dtype=object)
 
 
-def _encoded(value: Any, column: object) -> Any:
+def encoded(value: object, column: object) -> Json:
     """A JSON value. What JSON lacks is an object with one key, which names its decoder."""
 
-    def each(items: Any) -> list[Any]:
-        return [_encoded(item, column) for item in items]
+    def each(items: Iterable[object]) -> list[Json]:
+        return [encoded(item, column) for item in items]
 
     if value is pd.NA or value is pd.NaT:
         return {"missing": "NA" if value is pd.NA else "NaT"}
@@ -103,7 +109,7 @@ def _encoded(value: Any, column: object) -> Any:
         case tuple():
             return {"tuple": each(value)}
         case np.ndarray():
-            return {"array": _encoded(value.tolist(), column)}
+            return {"array": encoded(value.tolist(), column)}
         case dict():
             return {"dict": [each(pair) for pair in value.items()]}
         case pd.Period():
@@ -115,9 +121,9 @@ def _encoded(value: Any, column: object) -> Any:
     return str(value)
 
 
-def _decoded(value: Any) -> Any:
+def decoded(value: Json) -> Json:
     if isinstance(value, list):
-        return list(map(_decoded, value))
+        return list(map(decoded, value))
     if isinstance(value, dict):
         ((kind, content),) = value.items()
         return _DECODERS[kind](content)
