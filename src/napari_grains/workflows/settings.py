@@ -334,6 +334,18 @@ class GrowthSettings(Settings):
         options={"log": "log: stretches smoothly", "axes": "axes: turns its axes, as in the paper"},
         lasting=True,
     )
+    vanishing: str = setting(
+        "gradual",
+        "Vanishing",
+        "When a grain goes that one scan has and the next lacks",
+        "choice",
+        "model",
+        options={
+            "gradual": "gradual: one by one, at estimated times",
+            "at_scan": "at_scan: all at the next scan, as in the paper",
+        },
+        lasting=True,
+    )
     keep_surface: bool = setting(
         False,
         "Keep surface grains",
