@@ -4,11 +4,22 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 
 class GrainsError(ValueError):
     """Bad input. The message names the cause and the remedy."""
+
+    _file: Path | None = None
+    _without_file = ""
+
+    def name_file(self, path: Path) -> Self:
+        """Start the message with the name of the file that it is about, unless it does already."""
+        if self._file is None or self._file.name != path.name:
+            self._file, self._without_file = path, str(self)
+            self.args = (f"{path.name}: {self}",)
+        return self
 
 
 class GrainsWarning(UserWarning):

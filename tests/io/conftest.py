@@ -42,3 +42,9 @@ def assert_same():
         assert found.grid.unit == (expected.grid.unit if unit else "px")
 
     return check
+
+
+@pytest.fixture(scope="session")
+def contents():
+    """Gives all that a folder holds, to tell whether anything in it has changed."""
+    return lambda folder: {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}

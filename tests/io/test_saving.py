@@ -18,10 +18,6 @@ def many_slabs(monkeypatch):
     monkeypatch.setattr("napari_grains.io.formats.tiff.writer.STRIP", 500)
 
 
-def contents(folder):
-    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
-
-
 @pytest.mark.parametrize("suffix", RASTERS)
 @pytest.mark.parametrize("flat", [False, True])
 def test_a_diagram_is_drawn_on_any_grid_within_the_sample(
@@ -83,7 +79,7 @@ def test_a_lazy_map_can_be_saved_over_its_own_file(tmp_path, scan, assert_same):
 
 
 @pytest.mark.parametrize("suffix", [*RASTERS, ".grains", ".csv"])
-def test_cancel_and_a_full_disk_leave_the_earlier_files_whole(tmp_path, model, suffix):
+def test_cancel_and_a_full_disk_leave_the_earlier_files_whole(tmp_path, contents, model, suffix):
     path = tmp_path / f"a{suffix}"
     ng.save(path, model)
     before = contents(tmp_path)
@@ -112,7 +108,7 @@ def test_a_replaced_file_keeps_its_permissions_and_its_links(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.txt", "link.txt"]
 
 
-def test_bad_requests_get_a_message_and_write_nothing(tmp_path, scan, model):
+def test_bad_requests_get_a_message_and_write_nothing(tmp_path, contents, scan, model):
     diagram = ng.fit(scan)
     bare = ng.Diagram(diagram.ids, diagram.sites, diagram.matrices, diagram.sizes)
     for name, content, options, fault in [
@@ -144,7 +140,7 @@ def test_each_suffix_on_offer_can_be_written_and_read(tmp_path, scan):
 @pytest.mark.parametrize(
     "added", ["notes.txt", "labels/cells/zarr.json", "0/c/0/notes.txt", "7/c/0"]
 )
-def test_a_store_with_anything_but_our_own_files_is_never_replaced(tmp_path, scan, added):
+def test_a_store_with_anything_but_our_own_files_is_never_replaced(tmp_path, contents, scan, added):
     path = tmp_path / "a.zarr"
     ng.save(path, scan)
     (path / ".DS_Store").touch()
@@ -157,7 +153,7 @@ def test_a_store_with_anything_but_our_own_files_is_never_replaced(tmp_path, sca
     assert contents(tmp_path) == before
 
 
-def test_the_stores_of_others_are_never_replaced(tmp_path, scan):
+def test_the_stores_of_others_are_never_replaced(tmp_path, contents, scan):
     import zarr
 
     image = zarr.open_group(tmp_path / "image.zarr", mode="w")
@@ -175,7 +171,7 @@ def test_the_stores_of_others_are_never_replaced(tmp_path, scan):
 
 
 @pytest.mark.parametrize("suffix", [".vti", ".tesr"])
-def test_numbered_files_replace_only_our_own(tmp_path, model, suffix):
+def test_numbered_files_replace_only_our_own(tmp_path, contents, model, suffix):
     path = tmp_path / f"a{suffix}"
     *_, last = ng.save(path, model)
     with pytest.warns(ng.GrainsWarning, match=last.name):
@@ -189,7 +185,7 @@ def test_numbered_files_replace_only_our_own(tmp_path, model, suffix):
 
 
 @pytest.mark.parametrize("suffix", [".tif", ".zarr"])
-def test_a_file_that_is_still_being_read_is_not_replaced_by_less(tmp_path, model, suffix):
+def test_a_file_that_is_still_being_read_is_not_replaced_by_less(tmp_path, contents, model, suffix):
     import dask.array
 
     (path,) = ng.save(tmp_path / f"a{suffix}", model)
@@ -202,7 +198,7 @@ def test_a_file_that_is_still_being_read_is_not_replaced_by_less(tmp_path, model
     assert contents(tmp_path) == before
 
 
-def test_a_solvers_settings_are_replaced_until_the_user_edits_them(tmp_path):
+def test_a_solvers_settings_are_replaced_until_the_user_edits_them(tmp_path, contents):
     rows = pd.DataFrame({"id": [1, 2], "phi1": 10, "Phi": 20, "phi2": 30, "symmetry": "m-3m"})
     scan = ng.GrainMap([[1, 2], [2, 2]], unit="um", attributes=rows)
     for _ in range(2):

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from napari_grains.io.overwriting import path_key
 from napari_grains.io.saving import save
 from napari_grains.progress import Progress, part
-from napari_grains.workflows.sources import path_key
 
 
 class Outputs:

@@ -1,17 +1,24 @@
 """What is to be saved, as a format's writer gets it."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from napari_grains.data.diagram import Diagram
 from napari_grains.data.grain_map import GrainMap
 from napari_grains.data.grid import Grid
+from napari_grains.data.moments import Moments
 from napari_grains.data.series import GrainSeries, require_one_grid
 from napari_grains.errors import GrainsError
 from napari_grains.growth.model import GrowthModel
 from napari_grains.io.raster import Raster, of_diagrams, of_maps
+from napari_grains.quality.report import Report
+
+Savable: TypeAlias = (
+    Diagram | GrowthModel | GrainMap | GrainSeries | Moments | Report | pd.DataFrame
+)
 
 
 @dataclass(frozen=True)

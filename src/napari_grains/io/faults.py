@@ -37,8 +37,7 @@ def named(path: Path) -> Iterator[None]:
     try:
         yield
     except GrainsError as error:
-        if not str(error).startswith(f"{path.name}: "):
-            error.args = (f"{path.name}: {error}",)
+        error.name_file(path)
         raise
 
 

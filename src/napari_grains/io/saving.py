@@ -2,10 +2,9 @@
 
 import glob
 import os
-from collections.abc import Container
-from contextlib import ExitStack
+from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,17 +17,43 @@ from napari_grains.data.moments import Moments
 from napari_grains.data.series import GrainSeries, has_voxels
 from napari_grains.errors import GrainsError, Note, warn
 from napari_grains.growth.model import GrowthModel
-from napari_grains.io.atomic import atomic_path
-from napari_grains.io.export import Export
+from napari_grains.io.atomic import atomic_paths
+from napari_grains.io.export import Export, Savable
 from napari_grains.io.faults import named
 from napari_grains.io.formats import WRITERS, Format, Holds, offered
-from napari_grains.io.overwriting import require_no_source, require_replaceable
+from napari_grains.io.overwriting import (
+    check_not_protected,
+    numbered,
+    require_no_source,
+    require_replaceable,
+)
 from napari_grains.io.solvers import SOLVERS, is_unedited, settings_beside, signed
 from napari_grains.io.tables.writer import is_table
 from napari_grains.progress import Progress, part, tell
 
 RASTERS = offered("voxels")
 MAX_TIMES = 100_000
+"""More times than this are a slip in the step, and would fill the disk."""
+
+
+class Plan(NamedTuple):
+    """A save that has passed all checks.
+
+    Attributes
+    ----------
+    path : the name that was asked for
+    parts : what goes into that file, or into each numbered file
+    settings : for a solver, the file of settings beside each part
+    """
+
+    path: Path
+    format: Format
+    parts: dict[Path, Export]
+    settings: dict[Path, Path]
+
+    @property
+    def files(self) -> list[Path]:
+        return [*self.parts, *self.settings.values()]
 
 
 def suffixes(content: Any) -> dict[str, str]:
@@ -115,7 +140,22 @@ def save(
     """
     if not isinstance(path, str | os.PathLike):
         raise GrainsError("The file name comes first: save('result.grains', content).")
-    target = Path(path).expanduser()
+    plan = planned(Path(path), content, grid=grid, times=times, within=within, solver=solver)
+    with named(plan.path):
+        return write_together([plan], progress)
+
+
+def planned(
+    path: Path,
+    content: Savable,
+    *,
+    grid: Grid | None = None,
+    times: ArrayLike | None = None,
+    within: GrainMap | None = None,
+    solver: str | None = None,
+) -> Plan:
+    """Check the arguments of `save`, and that its files may be replaced. Nothing is written."""
+    target = path.expanduser()
     with named(target):
         chosen = WRITERS.get(target.suffix.lower())
         if (possible := suffixes(content)).keys().isdisjoint(chosen.suffixes if chosen else ()):
@@ -129,10 +169,22 @@ def save(
         drawn = isinstance(content, Diagram | GrowthModel)
         _check_options(content, drawn, grid, times, within)
         instants = None if times is None else _checked_times(times)
-        if drawn:
+        if isinstance(content, Diagram | GrowthModel):
             grid = grid or content.grid or getattr(within or content.sample, "grid", None)
-        tell(progress, 0, "Writing")
-        return _write(target, chosen, Export(content, grid, instants, within), progress)
+        return _plan(target, chosen, Export(content, grid, instants, within))
+
+
+def write_together(plans: Sequence[Plan], progress: Progress | None) -> list[Path]:
+    """Write the files of all plans, or none of them, and return their paths."""
+    files = [file for plan in plans for file in plan.files]
+    tell(progress, 0, "Writing")
+    with atomic_paths(files) as temporary:
+        fresh = dict(zip(files, temporary, strict=True))
+        for index, plan in enumerate(plans):
+            with named(plan.path):
+                _write(plan, fresh, part(progress, index / len(plans), (index + 1) / len(plans)))
+        tell(progress, 1, "Writing")
+    return files
 
 
 def _for_solver(solver: str, chosen: Format) -> Format:
@@ -165,29 +217,32 @@ def _checked_times(times: ArrayLike) -> np.ndarray:
     return values
 
 
-def _write(path: Path, chosen: Format, export: Export, progress: Progress | None) -> list[Path]:
-    assert chosen.write is not None
+def _plan(path: Path, chosen: Format, export: Export) -> Plan:
     parts = {path: export}
     if chosen.one_time and len(frames := export.frames()) > 1:
-        digits = max(len(str(len(frames) - 1)), 3)
-        parts = {path.with_stem(f"{path.stem}_{one.index:0{digits}}"): one for one in frames}
+        parts = dict(zip(numbered(path, len(frames)), frames, strict=True))
         _note_leftovers(path, parts)
-    require_no_source(list(parts), export)
     settings = {target: settings_beside(target) for target in parts if chosen in SOLVERS.values()}
+    plan = Plan(path, chosen, parts, settings)
+    # Writing checks this too, but of all reasons to refuse it is the one to tell.
+    check_not_protected(plan.files)
+    require_no_source(list(parts), export)
     for target in parts:
         require_replaceable(target, chosen.is_ours, named=target == path)
     for target in settings.values():
         require_replaceable(target, is_unedited, named=False)
-    # No file takes its place until all are written.
-    with ExitStack() as stack:
-        for index, (target, piece) in enumerate(parts.items()):
-            step = part(progress, index / len(parts), (index + 1) / len(parts))
-            chosen.write(fresh := stack.enter_context(atomic_path(target)), piece, step)
-            if settings:
-                text = signed(settings_beside(fresh).read_bytes())
-                stack.enter_context(atomic_path(settings[target])).write_bytes(text)
-        tell(progress, 1, "Writing")
-    return [*parts, *settings.values()]
+    return plan
+
+
+def _write(plan: Plan, fresh: Mapping[Path, Path], progress: Progress | None) -> None:
+    """Write each file of the plan to its temporary path in ``fresh``."""
+    assert plan.format.write is not None
+    for index, (target, piece) in enumerate(plan.parts.items()):
+        step = part(progress, index / len(plan.parts), (index + 1) / len(plan.parts))
+        plan.format.write(fresh[target], piece, step)
+        if plan.settings:
+            text = signed(settings_beside(fresh[target]).read_bytes())
+            fresh[plan.settings[target]].write_bytes(text)
 
 
 def _note_leftovers(path: Path, written: Container[Path]) -> None:

@@ -1,38 +1,58 @@
 """Where an input came from: so that a script can read it again, and no result replaces it."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from napari_grains.data.grain_map import GrainMap
 from napari_grains.data.grid import Region
-from napari_grains.data.moments import Moments
 from napari_grains.data.series import GrainSeries
 from napari_grains.engine.reduction import reduce_blocks, summed
-from napari_grains.errors import GrainsError, collected_notes
+from napari_grains.errors import collected_notes
+from napari_grains.io.export import Savable
+from napari_grains.io.opening.paths import PathLike, absolute_paths
+from napari_grains.io.overwriting import check_not_an_input, numbered, require_absent
 from napari_grains.io.reading import files_in, is_folder, read
-from napari_grains.io.saving import save
+from napari_grains.io.saving import planned, write_together
 from napari_grains.progress import Progress, part
 from napari_grains.samples.catalogue import sample_data
-from napari_grains.workflows.preparing import Scan, scans_of
+from napari_grains.workflows.preparing import Scan, is_table, scans_of
+
+refuse_to_replace = check_not_an_input
 
 
-class Recipe(NamedTuple):
-    """How a script gets an input: ``ng.<function>(argument, **options)``."""
-
+class _Call(NamedTuple):
     function: str
-    argument: Any
+    argument: str | list[str]
     options: dict[str, Any]
+
+
+class Recipe(_Call):
+    """How a script gets an input: ``ng.<function>(argument, **options)``.
+
+    Its paths are made absolute, so they mean the same files after a change of folder.
+    """
+
+    __slots__ = ()
+
+    def __new__(
+        cls, function: str, argument: PathLike | Sequence[PathLike], options: Mapping[str, Any]
+    ) -> Self:
+        options = dict(options)
+        if "attributes" in options:
+            options["attributes"] = _absolute(options["attributes"])
+        name = _absolute(argument) if function == "read" else str(argument)
+        return super().__new__(cls, function, name, options)
 
     def load(self) -> Any:
         with collected_notes():
             if self.function == "read":
                 return read(self.argument, **self.options)
-            return sample_data(self.argument)
+            return sample_data(str(self.argument))
 
     def files(self) -> list[Path]:
         if self.function != "read":
@@ -40,38 +60,24 @@ class Recipe(NamedTuple):
         return files_of([self.argument, self.options.get("attributes")])
 
 
+def _absolute(source: Any) -> Any:
+    """A path, or each path of a list, as absolute text. A DataFrame stays as it is."""
+    if isinstance(source, list | tuple):
+        return list(map(_absolute, source))
+    return str(absolute_paths(source)[0]) if isinstance(source, str | os.PathLike) else source
+
+
 def files_of(paths: Iterable[Any]) -> list[Path]:
-    """The files that these paths, folders and lists of paths stand for."""
+    """The absolute paths of the files that these paths, folders and lists of paths stand for."""
     files = []
     for path in paths:
         if isinstance(path, list | tuple):
             files += files_of(path)
         elif isinstance(path, str | os.PathLike):
+            (whole,) = absolute_paths(path)
             with suppress(OSError):
-                files += files_in(Path(path)) if is_folder(Path(path)) else [Path(path)]
+                files += files_in(whole) if is_folder(whole) else [whole]
     return files
-
-
-def refuse_to_replace(target: str | os.PathLike[str], inputs: Iterable[Path]) -> None:
-    """Also where a numbered file of a series would, as name_000.vti."""
-    own = Path(target).expanduser()
-    for path in inputs:
-        stem, _, number = path.stem.rpartition("_")
-        numbered = number.isdigit() and path_key(path.with_stem(stem or "_")) == path_key(own)
-        if path_key(path) == path_key(own) or numbered or _same_file(path, own):
-            raise GrainsError(
-                f"{path.name} holds your own data, and saving under this name "
-                "would replace it. Nothing was changed. Choose another name."
-            )
-
-
-def path_key(path: Path) -> str:
-    """Equal for paths that may be one file, on a disk that ignores case too."""
-    return os.path.realpath(path).casefold()
-
-
-def _same_file(first: Path, second: Path) -> bool:
-    return first.exists() and second.exists() and first.samefile(second)
 
 
 def same_grains(stored: Any, content: Scan | GrainSeries, progress: Progress | None) -> bool:
@@ -102,21 +108,53 @@ def _differences(region: Region, first: np.ndarray, second: np.ndarray) -> np.nd
 
 
 def saved_input(content: Scan | GrainSeries, path: Path, progress: Progress | None) -> Recipe:
-    """Write an input that is in no file. The attributes of a map go into files beside it."""
+    """Write an input that is in no file. The attributes of a map go into files beside it.
+
+    No file but ``path`` is replaced, and either all files are written or none.
+    """
+    (recipe,) = saved_inputs([content], path, progress)
+    assert recipe is not None
+    return recipe
+
+
+def saved_inputs(
+    contents: Sequence[Scan | GrainSeries | None], path: Path, progress: Progress | None
+) -> list[Recipe | None]:
+    """As `saved_input`, with numbered names if there are several. None only takes up its number."""
+    (path,) = absolute_paths(path)
+    recipes: list[Recipe | None] = []
+    files: dict[Path, Savable] = {}
+    for content, name in zip(contents, _one_each(path, len(contents)), strict=True):
+        if content is None:
+            recipes.append(None)
+            continue
+        grains, tables = _files_for(content, name)
+        files |= grains | tables
+        options = {"attributes": _names(list(tables))} if tables else {}
+        recipes.append(Recipe("read", _names(list(grains)), options))
+    require_absent(file for file in files if file != path)
+    write_together([planned(file, content) for file, content in files.items()], progress)
+    return recipes
+
+
+def _files_for(
+    content: Scan | GrainSeries, path: Path
+) -> tuple[dict[Path, Savable], dict[Path, Savable]]:
+    """The files of the grains, and those of their attributes. A table holds its own."""
+    if is_table(content):
+        return {path: content}, {}
     scans = scans_of(content)
-    if isinstance(scans[0], Moments):
-        return Recipe("read", str(save(path, content, progress=progress)[0]), {})
-    paths = [
-        path.with_stem(f"{path.stem}_{k:03}") if scans[1:] else path for k in range(len(scans))
-    ]
-    tables = [one.with_name(f"{one.stem}_attributes.csv") for one in paths]
+    paths = _one_each(path, len(scans))
+    tables: dict[Path, Savable] = {
+        one.with_name(f"{one.stem}_attributes.csv"): scan.attributes
+        for one, scan in zip(paths, scans, strict=True)
+    }
     described = any(not scan.attributes.empty for scan in scans)
-    for index, scan in enumerate(scans):
-        step = part(progress, index / len(scans), (index + 1) / len(scans))
-        save(paths[index], scan, progress=step)
-        if described:
-            save(tables[index], scan.attributes)
-    return Recipe("read", _names(paths), {"attributes": _names(tables)} if described else {})
+    return dict(zip(paths, scans, strict=True)), tables if described else {}
+
+
+def _one_each(path: Path, count: int) -> list[Path]:
+    return [path] if count == 1 else numbered(path, count)
 
 
 def _names(paths: Sequence[Path]) -> str | list[str]:
