@@ -18,7 +18,7 @@ from vtkmodules.vtkFiltersCore import vtkSurfaceNets3D
 
 import napari_grains as ng
 from napari_grains.layers import add_fit
-from napari_grains.layers.pictures.smooth_cells import add_smooth_cells
+from napari_grains.layers.drawing.smooth_cells import add_smooth_cells
 from napari_grains.surfaces.building import mesh_of
 
 

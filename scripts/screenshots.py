@@ -13,8 +13,8 @@ from PIL import Image
 
 from napari_grains.crystal.colors import ipf_colors, ipf_key
 from napari_grains.layers import add_growth, add_surfaces, save_figure, save_movie
-from napari_grains.layers.pictures.legends import KeyImage
-from napari_grains.layers.pictures.surfaces import FIRST_VIEW
+from napari_grains.layers.drawing.legends import KeyImage
+from napari_grains.layers.drawing.surfaces import FIRST_VIEW
 from napari_grains.layers.tags import input_tag
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -15,28 +15,28 @@ contributions:
       python_name: napari_grains.widgets.inspect:InspectGrains
     - id: napari-grains.read
       title: Open grain maps, tables and results
-      python_name: napari_grains.layers.opening:get_reader
+      python_name: napari_grains.layers.plugin.opening:get_reader
     - id: napari-grains.write_labels
       title: Save a grain map, a diagram or a growth model
-      python_name: napari_grains.layers.writing:write_labels
+      python_name: napari_grains.layers.plugin.writing:write_labels
     - id: napari-grains.write_result
       title: Save the layers of a diagram or a growth model
-      python_name: napari_grains.layers.writing:write_result
+      python_name: napari_grains.layers.plugin.writing:write_result
     - id: napari-grains.polycrystal
       title: Simulated 3D polycrystal
-      python_name: napari_grains.layers.opening:polycrystal_sample
+      python_name: napari_grains.layers.plugin.opening:polycrystal_sample
     - id: napari-grains.growth
       title: Simulated grain growth
-      python_name: napari_grains.layers.opening:growth_sample
+      python_name: napari_grains.layers.plugin.opening:growth_sample
     - id: napari-grains.remounted
       title: Simulated grain growth, remounted for each scan
-      python_name: napari_grains.layers.opening:remounted_sample
+      python_name: napari_grains.layers.plugin.opening:remounted_sample
     - id: napari-grains.section
       title: Simulated 2D map
-      python_name: napari_grains.layers.opening:section_sample
+      python_name: napari_grains.layers.plugin.opening:section_sample
     - id: napari-grains.two_grains
       title: Two grains
-      python_name: napari_grains.layers.opening:two_grains_sample
+      python_name: napari_grains.layers.plugin.opening:two_grains_sample
   widgets:
     - command: napari-grains.fit_diagram
       display_name: Fit diagram

@@ -5,13 +5,13 @@ import pytest
 import truth
 
 from napari_grains.layers import add_fit
-from napari_grains.layers.inspect import outlines, shading
-from napari_grains.layers.inspect.closeup import Closeup
+from napari_grains.layers.drawing import outlines, shading
+from napari_grains.layers.drawing.closeup import Closeup
 from napari_grains.layers.inspect.coloring import coloring_of
 from napari_grains.layers.inspect.display import Display, Filter
 from napari_grains.layers.inspect.inspected import Inspected
 from napari_grains.layers.inspect.inspector import Inspector
-from napari_grains.layers.inspect.tables import Tables
+from napari_grains.layers.results.tables import Tables
 from napari_grains.layers.results.view import View, views
 
 

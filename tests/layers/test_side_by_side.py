@@ -4,8 +4,8 @@ import truth
 
 import napari_grains as ng
 from napari_grains.layers import add_fit, add_growth, add_surfaces
+from napari_grains.layers.export.times import time_caption
 from napari_grains.layers.pictures.side_by_side import SideBySide
-from napari_grains.layers.pictures.times import time_caption
 from napari_grains.layers.results.view import all_views
 
 

@@ -5,10 +5,10 @@ import pytest
 
 import napari_grains as ng
 from napari_grains.layers import add_fit, add_growth
-from napari_grains.layers.pictures.legends import Swatches, legend_of
-from napari_grains.layers.pictures.smooth_cells import add_smooth_cells
-from napari_grains.layers.pictures.surfaces import add_surfaces
-from napari_grains.layers.pictures.times import time_caption
+from napari_grains.layers.drawing.legends import Swatches, legend_of
+from napari_grains.layers.drawing.smooth_cells import add_smooth_cells
+from napari_grains.layers.drawing.surfaces import add_surfaces
+from napari_grains.layers.export.times import time_caption
 from napari_grains.surfaces.building import mesh_of
 from napari_grains.surfaces.skin import Skin
 

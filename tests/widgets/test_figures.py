@@ -7,11 +7,11 @@ import pytest
 from scipy import ndimage
 
 import napari_grains as ng
-from napari_grains.layers.pictures.figures import save_figure
-from napari_grains.layers.pictures.legends import ColorScale, KeyImage, Swatches, set_legend
-from napari_grains.layers.pictures.movies import save_movie
-from napari_grains.layers.pictures.sheet import Sheet, scale_bar_length
-from napari_grains.layers.pictures.surfaces import add_surfaces
+from napari_grains.layers.drawing.legends import ColorScale, KeyImage, Swatches, set_legend
+from napari_grains.layers.drawing.surfaces import add_surfaces
+from napari_grains.layers.export.figures import save_figure
+from napari_grains.layers.export.movies import save_movie
+from napari_grains.layers.export.sheet import Sheet, scale_bar_length
 
 RED = {1: "red", None: "transparent"}
 

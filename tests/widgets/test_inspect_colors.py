@@ -12,9 +12,9 @@ import napari_grains as ng
 from napari_grains.crystal.colors import ipf_colors
 from napari_grains.crystal.orientations import orientation_columns
 from napari_grains.layers import add_fit, add_growth
-from napari_grains.layers.inspect import scoring
-from napari_grains.layers.inspect.shading import series_coloring
-from napari_grains.layers.pictures.legends import legend_of
+from napari_grains.layers.drawing.legends import legend_of
+from napari_grains.layers.drawing.shading import series_coloring
+from napari_grains.layers.results import scoring
 from napari_grains.widgets.inspect.dock import InspectGrains
 
 GREY = pytest.approx((0.5, 0.5, 0.5, 1), abs=0.01)

@@ -10,9 +10,9 @@ from napari_grains.data.grid import Grid, axis_names
 from napari_grains.data.moments import UNIT_BALL, Moments
 from napari_grains.data.series import GrainSeries
 from napari_grains.errors import GrainsError
-from napari_grains.layers.colors import grain_colors
+from napari_grains.layers.drawing.colors import grain_colors
 from napari_grains.layers.placement import Placement
-from napari_grains.layers.stage import Spec
+from napari_grains.layers.scene.stage import Spec
 from napari_grains.layers.timeline import Timeline
 from napari_grains.linking.correspondence import radii
 

@@ -13,10 +13,10 @@ from napari_grains.data.grid import Grid, Region
 from napari_grains.data.labels import LOAD_LIMIT, as_integers, is_lazy
 from napari_grains.data.series import GrainSeries, on_one_grid
 from napari_grains.engine.blocks import loaded_if_small
-from napari_grains.layers.colors import grain_colors
+from napari_grains.layers.drawing.colors import grain_colors
 from napari_grains.layers.lazy import LastResult, strided
 from napari_grains.layers.placement import Placement
-from napari_grains.layers.stage import Spec
+from napari_grains.layers.scene.stage import Spec
 from napari_grains.layers.timeline import Timeline
 from napari_grains.linking.resampling import resampled
 

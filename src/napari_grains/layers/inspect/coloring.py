@@ -13,13 +13,12 @@ from napari_grains.data.checks import label_dtype
 from napari_grains.data.ids import looked_up, positions
 from napari_grains.data.moments import equivalent_diameters
 from napari_grains.errors import collected_notes
-from napari_grains.layers import colors
-from napari_grains.layers.inspect import palettes
+from napari_grains.layers.drawing import colors, palettes
+from napari_grains.layers.drawing.legends import ColorScale
+from napari_grains.layers.drawing.palettes import Palette
 from napari_grains.layers.inspect.display import Filter
-from napari_grains.layers.inspect.palettes import Palette
-from napari_grains.layers.inspect.tables import ByStep, Tables
-from napari_grains.layers.pictures.legends import ColorScale
-from napari_grains.layers.results.growth_outcome import GrowthOutcome
+from napari_grains.layers.results.growth import GrowthOutcome
+from napari_grains.layers.results.tables import ByStep, Tables
 from napari_grains.quality.report import heading
 
 OWN, WALLED = "", "id"

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_grains.data.grid import Region
-from napari_grains.layers.inspect import overlays
-from napari_grains.layers.inspect.closeup import Closeup
+from napari_grains.layers.drawing import overlays
+from napari_grains.layers.drawing.closeup import Closeup
 from napari_grains.layers.inspect.coloring import Coloring
 from napari_grains.layers.inspect.display import Display
 from napari_grains.layers.inspect.scene import Sight
-from napari_grains.layers.inspect.tables import Tables
 from napari_grains.layers.results.pair import Pair
+from napari_grains.layers.results.tables import Tables
 from napari_grains.layers.results.view import View
-from napari_grains.layers.stage import Spec, Stage
+from napari_grains.layers.scene.stage import Spec, Stage
 from napari_grains.quality.report import Report
 
 Wanted = dict[str, tuple[object, Callable[[], dict[str, Spec]]]]

@@ -10,20 +10,20 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels
 from psygnal import Signal
 
-from napari_grains.layers.inspect import overlays
+from napari_grains.layers.drawing import overlays
+from napari_grains.layers.drawing.legends import set_legend
+from napari_grains.layers.drawing.shading import Shading
 from napari_grains.layers.inspect.coloring import OWN
 from napari_grains.layers.inspect.display import Display
 from napari_grains.layers.inspect.inspected import Highlight, Inspected, Wanted, wanted_overlays
 from napari_grains.layers.inspect.scene import Borrowed, Cut, Sight
-from napari_grains.layers.inspect.shading import Shading
 from napari_grains.layers.inspect.smoothing import Smoothing
-from napari_grains.layers.pictures.legends import set_legend
 from napari_grains.layers.pictures.side_by_side import SideBySide
 from napari_grains.layers.placement import Fetch, step_on_screen
 from napari_grains.layers.results.growth_view import GrowthView
-from napari_grains.layers.results.picking import label_at
 from napari_grains.layers.results.view import View
-from napari_grains.layers.stage import Spec, Stage
+from napari_grains.layers.scene.picking import label_at
+from napari_grains.layers.scene.stage import Spec, Stage
 
 SMALLEST_ON_SCREEN = 0.25
 """The camera zooms in until a selected grain takes this share of the canvas."""

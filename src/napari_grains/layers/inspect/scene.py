@@ -7,8 +7,8 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer
 
-from napari_grains.layers.inspect.overlays import Plane
-from napari_grains.layers.inspect.shading import Kept
+from napari_grains.layers.drawing.overlays import Plane
+from napari_grains.layers.drawing.shading import Kept
 from napari_grains.layers.pictures.stand_in import HIDDEN
 from napari_grains.layers.placement import Placement, layer_point, to_viewer_units
 

@@ -10,11 +10,11 @@ from napari.layers import Labels
 
 from napari_grains.data.diagram import Diagram
 from napari_grains.data.grid import Grid
+from napari_grains.layers.drawing.smooth_cells import SmoothCells
+from napari_grains.layers.drawing.surfaces import GrainSurfaces
 from napari_grains.layers.inspect.coloring import Coloring
 from napari_grains.layers.inspect.scene import Cut
-from napari_grains.layers.pictures.smooth_cells import SmoothCells
 from napari_grains.layers.pictures.stand_in import StandIn
-from napari_grains.layers.pictures.surfaces import GrainSurfaces
 from napari_grains.progress import Progress, tell
 from napari_grains.surfaces.building import mesh_of
 

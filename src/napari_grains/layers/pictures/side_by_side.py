@@ -11,17 +11,17 @@ from napari_grains.data.grid import Region
 from napari_grains.engine.painter import outline_on
 from napari_grains.errors import GrainsError
 from napari_grains.growth.model import direct_diagram, left_out_diagram
-from napari_grains.layers.colors import grain_colors, listed_colors
+from napari_grains.layers.drawing.cells import Drawing
+from napari_grains.layers.drawing.colors import grain_colors, listed_colors
+from napari_grains.layers.drawing.legends import Swatches, set_legend
+from napari_grains.layers.export.framing import best_grid, field_of_view
 from napari_grains.layers.lazy import LastResult
-from napari_grains.layers.pictures.framing import best_grid, field_of_view
-from napari_grains.layers.pictures.legends import Swatches, set_legend
 from napari_grains.layers.pictures.stand_in import stand_ins
 from napari_grains.layers.placement import Fetch
-from napari_grains.layers.results.drawing import Drawing
 from napari_grains.layers.results.fit_view import FitView
 from napari_grains.layers.results.growth_view import GrowthView
 from napari_grains.layers.results.view import OUT_OF_DATE, View, all_views
-from napari_grains.layers.stage import Spec, Stage, without_hover
+from napari_grains.layers.scene.stage import Spec, Stage, without_hover
 from napari_grains.layers.tags import result_tag
 
 ALIKE, UNLIKE = "#b8b8b8", "#d62728"

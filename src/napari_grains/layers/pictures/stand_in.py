@@ -8,10 +8,10 @@ from typing import Any, Self
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer
 
-from napari_grains.layers.pictures.legends import Legend, legend_of, set_legend
-from napari_grains.layers.pictures.subject import Colors, Subject
+from napari_grains.layers.drawing.legends import Legend, legend_of, set_legend
+from napari_grains.layers.drawing.subject import Colors, Subject
 from napari_grains.layers.placement import PLACING
-from napari_grains.layers.stage import Stage, without_hover
+from napari_grains.layers.scene.stage import Stage, without_hover
 from napari_grains.layers.tags import result_tag, unwrapped
 
 KEY = "napari-grains stand-in"

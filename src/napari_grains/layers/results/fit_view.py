@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_grains.layers.colors import error_colors, grain_colors
+from napari_grains.layers.drawing.colors import error_colors, grain_colors
 from napari_grains.layers.input.snapshot import LayerInput, read_layer, stated_time_axis
 from napari_grains.layers.placement import on_slices, voxel_indices
-from napari_grains.layers.results.fit_outcome import FitOutcome, fit_layer, join_fit
+from napari_grains.layers.results.fit import FitOutcome, fit_layer, join_fit
 from napari_grains.layers.results.growth_view import GrowthView
 from napari_grains.layers.results.pair import Pair
 from napari_grains.layers.results.view import View, Work, views
-from napari_grains.layers.stage import Spec
+from napari_grains.layers.scene.stage import Spec
 from napari_grains.quality.columns import describe
 from napari_grains.quality.report import heading
 from napari_grains.workflows.settings import FitSettings

@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 from psygnal import Signal
 
-from napari_grains.layers.colors import (
+from napari_grains.layers.drawing.colors import (
     LEVELS,
     error_colors,
     grain_colors,
     listed_colors,
     scale_colors,
 )
+from napari_grains.layers.drawing.legends import ColorScale, Legend, Swatches, set_legend
+from napari_grains.layers.drawing.model_cells import Frames
 from napari_grains.layers.input.snapshot import LayerInput, read_series_layers
-from napari_grains.layers.pictures.legends import ColorScale, Legend, Swatches, set_legend
 from napari_grains.layers.placement import Placement, napari_unit, step_on_screen, to_viewer_units
-from napari_grains.layers.results.frames import Frames
-from napari_grains.layers.results.growth_outcome import (
+from napari_grains.layers.results.growth import (
     GrowthOutcome,
     join_growth,
     model_layers,
@@ -28,7 +28,7 @@ from napari_grains.layers.results.growth_outcome import (
 )
 from napari_grains.layers.results.pair import Pair
 from napari_grains.layers.results.view import OUT_OF_DATE, View, Work, all_views, views
-from napari_grains.layers.stage import Spec
+from napari_grains.layers.scene.stage import Spec
 from napari_grains.layers.tags import result_tag
 from napari_grains.workflows.settings import GrowthSettings
 

@@ -16,7 +16,7 @@ from napari_grains.engine.painter import Painter
 from napari_grains.fitting.methods.heuristics import heuristic
 from napari_grains.layers.input.scans import on_common_grid
 from napari_grains.layers.placement import voxel_indices
-from napari_grains.layers.results.growth_outcome import GrowthOutcome, series_of
+from napari_grains.layers.results.growth import GrowthOutcome, series_of
 from napari_grains.linking.correspondence import radii
 from napari_grains.linking.resampling import unclipped
 from napari_grains.measuring.moments import moments_of

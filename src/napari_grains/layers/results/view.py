@@ -13,22 +13,22 @@ from psygnal import Signal
 
 from napari_grains.data.checks import label_dtype
 from napari_grains.errors import GrainsError
-from napari_grains.layers.colors import error_colors
+from napari_grains.layers.drawing.colors import error_colors
+from napari_grains.layers.drawing.surfaces import GrainSurfaces
 from napari_grains.layers.input.fingerprints import fingerprint
 from napari_grains.layers.input.snapshot import LayerInput, changed_values, read_layer
 from napari_grains.layers.pictures.stand_in import stand_ins
-from napari_grains.layers.pictures.surfaces import GrainSurfaces
 from napari_grains.layers.placement import (
     PLACING,
     Placement,
     step_on_screen,
     to_viewer_units,
 )
-from napari_grains.layers.results.fit_outcome import FitOutcome
-from napari_grains.layers.results.growth_outcome import GrowthOutcome
+from napari_grains.layers.results.fit import FitOutcome
+from napari_grains.layers.results.growth import GrowthOutcome
 from napari_grains.layers.results.pair import Pair
-from napari_grains.layers.results.picking import label_at
-from napari_grains.layers.stage import Spec, Stage, move, without_hover
+from napari_grains.layers.scene.picking import label_at
+from napari_grains.layers.scene.stage import Spec, Stage, move, without_hover
 from napari_grains.layers.tags import KEY, ResultTag, result_tag
 from napari_grains.progress import Progress
 from napari_grains.workflows.preparing import BeforeFit

@@ -16,13 +16,13 @@ from napari_grains.io.reading import SeveralCandidates
 from napari_grains.io.saving import RASTERS, save, suffixes
 from napari_grains.io.tables import grain_table
 from napari_grains.io.tables.reader import kind_of
+from napari_grains.layers.export.script import saved_inputs, script, script_inputs
 from napari_grains.layers.input.snapshot import is_input, source_files
-from napari_grains.layers.opening import file_layers
-from napari_grains.layers.results.growth_outcome import GrowthOutcome
+from napari_grains.layers.plugin.opening import file_layers
+from napari_grains.layers.plugin.writing import input_files
+from napari_grains.layers.results.growth import GrowthOutcome
 from napari_grains.layers.results.growth_view import GrowthView
 from napari_grains.layers.tags import input_tag
-from napari_grains.layers.to_python import saved_inputs, script, script_inputs
-from napari_grains.layers.writing import input_files
 from napari_grains.progress import Progress
 from napari_grains.widgets.common import dialogs
 from napari_grains.widgets.common.parts import INFO_COLOR, NOTE_COLOR

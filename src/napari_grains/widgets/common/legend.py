@@ -5,7 +5,7 @@ from qtpy.QtCore import QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QImage, QPainter, QPaintEvent
 from qtpy.QtWidgets import QWidget
 
-from napari_grains.layers.pictures.legends import ColorScale, KeyImage, Legend, Swatches
+from napari_grains.layers.drawing.legends import ColorScale, KeyImage, Legend, Swatches
 from napari_grains.quality.report import format_value
 
 LINE = 17

@@ -10,7 +10,7 @@ from qtpy.QtCore import QEvent, QSize, QTimer
 from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QWidget
 
 from napari_grains.errors import Note
-from napari_grains.layers.opening import adopt_opened
+from napari_grains.layers.plugin.opening import adopt_opened
 from napari_grains.layers.results.view import Outcome, View, Work, edit_events, view_for
 from napari_grains.layers.tags import input_tag, result_tag, unwrapped
 from napari_grains.progress import Progress

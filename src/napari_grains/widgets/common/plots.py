@@ -11,8 +11,8 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QFrame, QSizePolicy, QWidget
 
 from napari_grains.io.atomic import atomic_path
+from napari_grains.layers.plugin.writing import input_files
 from napari_grains.layers.results.view import all_views
-from napari_grains.layers.writing import input_files
 from napari_grains.widgets.common import dialogs
 from napari_grains.widgets.common.parts import button, choice, column, row, set_options
 from napari_grains.workflows.sources import refuse_to_replace

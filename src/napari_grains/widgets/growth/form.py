@@ -18,7 +18,7 @@ from napari_grains.fitting.advice import matched_is_quick
 from napari_grains.fitting.methods import METHODS
 from napari_grains.io.reading import natural_order, times_in_names
 from napari_grains.layers.input.snapshot import LayerInput, read_layer
-from napari_grains.layers.results.growth_outcome import GrowthOutcome, blank_series
+from napari_grains.layers.results.growth import GrowthOutcome, blank_series
 from napari_grains.widgets.common.forms import SettingsForm
 from napari_grains.widgets.common.parts import button, column, row, text_label
 from napari_grains.widgets.growth.times import TimesTable

@@ -9,7 +9,7 @@ import pandas as pd
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
-from napari_grains.layers.colors import grain_colors
+from napari_grains.layers.drawing.colors import grain_colors
 from napari_grains.layers.results.growth_view import GrowthView
 from napari_grains.layers.results.scan_pairs import ScanPairs, Section, link_of
 from napari_grains.widgets.common.parts import button, column, row, text_label

@@ -13,7 +13,7 @@ from napari_grains.growth.kinetics.laws import EXPONENT, GRAIN_LAW, HILLERT, VEL
 from napari_grains.growth.kinetics.views import grain_history, law_plots
 from napari_grains.growth.map_scores import COPY, WITH_BACKGROUND
 from napari_grains.growth.validation import FORECAST_SCANS
-from napari_grains.layers.results.growth_outcome import GrowthOutcome
+from napari_grains.layers.results.growth import GrowthOutcome
 from napari_grains.layers.results.growth_view import GrowthView
 from napari_grains.widgets.common.controls import Plain
 from napari_grains.widgets.common.jobs import JobBar

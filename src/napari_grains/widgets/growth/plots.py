@@ -7,7 +7,7 @@ import pandas as pd
 
 from napari_grains.growth.curves import CURVES
 from napari_grains.growth.map_scores import COPY, WITH_BACKGROUND
-from napari_grains.layers.results.growth_outcome import GrowthOutcome
+from napari_grains.layers.results.growth import GrowthOutcome
 from napari_grains.quality.report import heading
 from napari_grains.widgets.common.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, literal
 from napari_grains.widgets.common.table_view import describer

@@ -7,7 +7,7 @@ import pandas as pd
 
 from napari_grains.growth.kinetics.laws import Law
 from napari_grains.growth.kinetics.views import size_distributions
-from napari_grains.layers.results.growth_outcome import GrowthOutcome
+from napari_grains.layers.results.growth import GrowthOutcome
 from napari_grains.quality.report import heading
 from napari_grains.widgets.common.plots import literal
 from napari_grains.widgets.growth import plots

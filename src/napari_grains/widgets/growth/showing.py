@@ -7,8 +7,8 @@ from qtpy.QtWidgets import QWidget
 
 from napari_grains.crystal.orientations import has_orientations
 from napari_grains.errors import GrainsError
-from napari_grains.layers.inspect.shading import series_coloring
-from napari_grains.layers.pictures.legends import legend_of
+from napari_grains.layers.drawing.legends import legend_of
+from napari_grains.layers.drawing.shading import series_coloring
 from napari_grains.layers.results.growth_view import COLORS, GrowthView
 from napari_grains.widgets.common.legend import LegendView
 from napari_grains.widgets.common.parts import choice, column, form, set_options, text_label

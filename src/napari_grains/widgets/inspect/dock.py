@@ -11,9 +11,9 @@ from qtpy.QtWidgets import QTabWidget, QWidget
 from napari_grains.errors import collected_notes
 from napari_grains.layers.inspect.coloring import color_options
 from napari_grains.layers.inspect.display import Display, Filter
-from napari_grains.layers.inspect.scoring import grain_line, own_columns, pair_of
 from napari_grains.layers.results.growth_view import GrowthView
 from napari_grains.layers.results.pair import Pair
+from napari_grains.layers.results.scoring import grain_line, own_columns, pair_of
 from napari_grains.layers.results.view import View
 from napari_grains.quality.report import Report, row_of
 from napari_grains.widgets.common.panel import Panel

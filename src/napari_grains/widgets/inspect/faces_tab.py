@@ -4,8 +4,8 @@ import pandas as pd
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
-from napari_grains.layers.inspect.neighbors import faces_of, with_misorientations
-from napari_grains.layers.inspect.tables import Tables
+from napari_grains.layers.results.neighbors import faces_of, with_misorientations
+from napari_grains.layers.results.tables import Tables
 from napari_grains.quality.report import heading
 from napari_grains.widgets.common.parts import column, text_label
 from napari_grains.widgets.common.table_view import Table

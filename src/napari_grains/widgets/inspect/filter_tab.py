@@ -5,7 +5,7 @@ from magicgui.widgets import CheckBox, LineEdit
 from qtpy.QtWidgets import QWidget
 
 from napari_grains.layers.inspect.display import Filter, diameter_column
-from napari_grains.layers.inspect.scoring import measures_of, own_columns
+from napari_grains.layers.results.scoring import measures_of, own_columns
 from napari_grains.quality.report import Report
 from napari_grains.widgets.common.numbers import parse_number
 from napari_grains.widgets.common.parts import column, form, side_by_side

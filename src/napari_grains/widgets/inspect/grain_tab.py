@@ -5,9 +5,9 @@ from magicgui.widgets import CheckBox
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QLabel, QWidget
 
-from napari_grains.layers import colors
-from napari_grains.layers.inspect.neighbors import neighbors_of, with_misorientations
-from napari_grains.layers.inspect.scoring import own_columns
+from napari_grains.layers.drawing import colors
+from napari_grains.layers.results.neighbors import neighbors_of, with_misorientations
+from napari_grains.layers.results.scoring import own_columns
 from napari_grains.quality.report import Report, has_voxel_counts
 from napari_grains.widgets.common.parts import column, row
 from napari_grains.widgets.common.table_view import Describe, Table

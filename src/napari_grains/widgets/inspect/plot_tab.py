@@ -8,9 +8,9 @@ import pandas as pd
 from qtpy.QtCore import Signal
 
 from napari_grains.errors import collected_notes
-from napari_grains.layers.inspect.neighbors import misorientation_histogram
-from napari_grains.layers.inspect.palettes import value_range
-from napari_grains.layers.inspect.tables import Tables
+from napari_grains.layers.drawing.palettes import value_range
+from napari_grains.layers.results.neighbors import misorientation_histogram
+from napari_grains.layers.results.tables import Tables
 from napari_grains.quality.report import heading
 from napari_grains.widgets.common.plots import BLUE, GREY, ORANGE, Draw, Plots, literal
 

@@ -5,8 +5,8 @@ from functools import partial
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from napari_grains.layers.inspect.scoring import report_on
 from napari_grains.layers.results.pair import Pair
+from napari_grains.layers.results.scoring import report_on
 from napari_grains.quality.report import Report
 from napari_grains.widgets.common.jobs import JobBar
 

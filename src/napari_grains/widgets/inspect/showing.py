@@ -20,9 +20,9 @@ from napari_grains.layers.inspect.display import Display, Filter
 from napari_grains.layers.inspect.inspected import Inspected
 from napari_grains.layers.inspect.inspector import Inspector
 from napari_grains.layers.inspect.smoothing import compile_surfaces
-from napari_grains.layers.inspect.tables import Tables
 from napari_grains.layers.results.growth_view import GrowthView
 from napari_grains.layers.results.pair import Pair
+from napari_grains.layers.results.tables import Tables
 from napari_grains.layers.results.view import View
 from napari_grains.progress import Progress
 from napari_grains.quality.report import Report

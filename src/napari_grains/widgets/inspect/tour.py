@@ -5,7 +5,7 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QLineEdit, QWidget
 
 from napari_grains.errors import GrainsError
-from napari_grains.layers.inspect.scoring import RANKINGS, rankings_of, worst_first
+from napari_grains.layers.results.scoring import RANKINGS, rankings_of, worst_first
 from napari_grains.quality.report import Report, row_of
 from napari_grains.widgets.common.parts import button, choice, column, form, row, set_options
 

@@ -7,7 +7,7 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QLabel, QSlider, QWidget
 
 from napari_grains.layers.inspect.coloring import OWN, Coloring
-from napari_grains.layers.inspect.tables import Tables
+from napari_grains.layers.results.tables import Tables
 from napari_grains.widgets.common.legend import LegendView
 from napari_grains.widgets.common.parts import choice, column, form, row, set_options, text_label
 

@@ -9,8 +9,8 @@ from qtpy.QtGui import QAction
 from qtpy.QtWidgets import QApplication, QMenu, QPushButton, QSizePolicy
 
 from napari_grains.errors import GrainsError, collected_notes
-from napari_grains.layers.pictures.figures import FIGURES, require_picture, save_figure
-from napari_grains.layers.pictures.movies import MOVIES, NOTHING_MOVES, motions, recording
+from napari_grains.layers.export.figures import FIGURES, require_picture, save_figure
+from napari_grains.layers.export.movies import MOVIES, NOTHING_MOVES, motions, recording
 from napari_grains.layers.pictures.side_by_side import SideBySide, pictures_of
 from napari_grains.widgets.common.parts import INFO_COLOR, NOTE_COLOR
 from napari_grains.widgets.pictures import questions

@@ -6,8 +6,8 @@ from magicgui.widgets import CheckBox, FloatSpinBox, SpinBox, Widget
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QWidget
 
-from napari_grains.layers.pictures.figures import FIGURE_WIDTH, SIDES, checked_size
-from napari_grains.layers.pictures.movies import FPS, MOST_FRAMES, MOVIE_WIDTH, SPEEDS, Motion
+from napari_grains.layers.export.figures import FIGURE_WIDTH, SIDES, checked_size
+from napari_grains.layers.export.movies import FPS, MOST_FRAMES, MOVIE_WIDTH, SPEEDS, Motion
 from napari_grains.widgets.common import dialogs
 from napari_grains.widgets.common.parts import choice, side_by_side
 

@@ -20,7 +20,7 @@ from napari_grains.io.raster import of_maps
 from napari_grains.io.saving import RASTERS, save
 from napari_grains.layers.input.snapshot import LayerInput, read_layer, stated_time_axis
 from napari_grains.layers.placement import PLACING
-from napari_grains.layers.results.growth_outcome import GrowthOutcome
+from napari_grains.layers.results.growth import GrowthOutcome
 from napari_grains.layers.results.view import Outcome, View
 from napari_grains.layers.tags import KEY, InputTag, ResultTag
 from napari_grains.workflows.sources import files_of, refuse_to_replace

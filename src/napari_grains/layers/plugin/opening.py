@@ -11,13 +11,13 @@ from napari_grains.data.series import GrainSeries, has_voxels
 from napari_grains.errors import GrainsError, Note, warn
 from napari_grains.growth.model import GrowthModel
 from napari_grains.io.reading import ColumnsNeeded, Opened, SeveralCandidates, accepts, open_file
+from napari_grains.layers.drawing.model_cells import Frames
 from napari_grains.layers.input.points import points_spec
 from napari_grains.layers.input.scans import labels_spec, with_unstated_depth
 from napari_grains.layers.placement import napari_unit
-from napari_grains.layers.results.fit_outcome import FitOutcome, restored_fit
+from napari_grains.layers.results.fit import FitOutcome, restored_fit
 from napari_grains.layers.results.fit_view import FitView, fit_specs
-from napari_grains.layers.results.frames import Frames
-from napari_grains.layers.results.growth_outcome import restored_growth
+from napari_grains.layers.results.growth import restored_growth
 from napari_grains.layers.results.growth_view import GrowthView, growth_placement, growth_specs
 from napari_grains.layers.results.view import Outcome
 from napari_grains.layers.tags import KEY, InputTag, ResultTag, result_tag

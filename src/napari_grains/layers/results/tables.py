@@ -15,9 +15,9 @@ from napari_grains.data.moments import Moments
 from napari_grains.errors import GrainsError, Note, collected_notes
 from napari_grains.growth.kinetics.result import Kinetics
 from napari_grains.layers.inspect.display import Filter
-from napari_grains.layers.inspect.scoring import own_columns
-from napari_grains.layers.results.fit_outcome import FitOutcome
-from napari_grains.layers.results.growth_outcome import GrowthOutcome
+from napari_grains.layers.results.fit import FitOutcome
+from napari_grains.layers.results.growth import GrowthOutcome
+from napari_grains.layers.results.scoring import own_columns
 from napari_grains.measuring.boundaries.of_diagrams import faces_of_diagram
 from napari_grains.measuring.boundaries.of_maps import faces_of_map
 from napari_grains.measuring.boundaries.tables import boundary_table

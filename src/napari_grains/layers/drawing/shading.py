@@ -9,13 +9,13 @@ import pandas as pd
 from napari_grains.data.grid import Region
 from napari_grains.engine.runs import renumbered
 from napari_grains.kernels import pool
-from napari_grains.layers import colors
+from napari_grains.layers.drawing import colors
 from napari_grains.layers.inspect.coloring import Coloring, coloring_of
 from napari_grains.layers.inspect.display import Filter
-from napari_grains.layers.inspect.tables import Tables
 from napari_grains.layers.placement import Fetch, Placement
 from napari_grains.layers.results.growth_view import GrowthView
-from napari_grains.layers.stage import Spec
+from napari_grains.layers.results.tables import Tables
+from napari_grains.layers.scene.stage import Spec
 
 SLAB = 2**21
 """Voxels that are shaded at a time, to stay in the cache."""

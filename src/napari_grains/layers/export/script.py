@@ -6,8 +6,8 @@ from typing import Any
 
 from napari_grains.errors import GrainsError
 from napari_grains.layers.input.snapshot import LayerInput
-from napari_grains.layers.results.fit_outcome import FitOutcome
-from napari_grains.layers.results.growth_outcome import series_of
+from napari_grains.layers.results.fit import FitOutcome
+from napari_grains.layers.results.growth import series_of
 from napari_grains.layers.results.view import Outcome
 from napari_grains.progress import Progress, part
 from napari_grains.workflows.preparing import with_attributes_of

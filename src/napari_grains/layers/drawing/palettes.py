@@ -7,8 +7,8 @@ import pandas as pd
 
 from napari_grains.crystal.colors import UNKNOWN, ipf_colors, ipf_keys, phase_colors
 from napari_grains.crystal.orientations import phase_names
-from napari_grains.layers import colors
-from napari_grains.layers.pictures.legends import ColorScale, KeyImage, Legend, Swatches
+from napari_grains.layers.drawing import colors
+from napari_grains.layers.drawing.legends import ColorScale, KeyImage, Legend, Swatches
 from napari_grains.quality.report import format_value, heading
 
 MOST_SWATCHES = 12

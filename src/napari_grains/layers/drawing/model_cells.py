@@ -12,11 +12,11 @@ from napari_grains.data.series import cut_ids
 from napari_grains.engine.painter import Painter, outline_on
 from napari_grains.engine.runs import renumbered
 from napari_grains.growth.model import direct_diagram, left_out_diagram
-from napari_grains.layers.colors import levels
+from napari_grains.layers.drawing.cells import Read, clipped, reader, wrong
+from napari_grains.layers.drawing.colors import levels
 from napari_grains.layers.input.scans import ScanReader
 from napari_grains.layers.lazy import LastResult
-from napari_grains.layers.results.drawing import Read, clipped, reader, wrong
-from napari_grains.layers.results.growth_outcome import GrowthOutcome
+from napari_grains.layers.results.growth import GrowthOutcome
 
 
 class Frames:

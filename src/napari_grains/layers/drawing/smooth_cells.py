@@ -9,11 +9,11 @@ from napari.layers import Image, Labels
 
 from napari_grains.data.diagram import Diagram
 from napari_grains.errors import GrainsError
-from napari_grains.layers.pictures.legends import Legend
+from napari_grains.layers.drawing.legends import Legend
+from napari_grains.layers.drawing.subject import Colors
 from napari_grains.layers.pictures.stand_in import StandIn
-from napari_grains.layers.pictures.subject import Colors
 from napari_grains.layers.placement import Placement, layer_point
-from napari_grains.layers.stage import move
+from napari_grains.layers.scene.stage import move
 from napari_grains.surfaces.sections import Sections
 
 PIXELS_PER_WALL = 900

@@ -7,10 +7,10 @@ from typing import Self
 from napari_grains.data.checks import spare_id
 from napari_grains.data.diagram import Diagram
 from napari_grains.engine.painter import outline_on
+from napari_grains.layers.drawing.cells import Drawing
 from napari_grains.layers.input.fingerprints import fingerprint
 from napari_grains.layers.input.snapshot import LayerInput
 from napari_grains.layers.placement import Placement
-from napari_grains.layers.results.drawing import Drawing
 from napari_grains.progress import Progress, ignoring_stop, part
 from napari_grains.workflows.fit import FitResult, run_fit
 from napari_grains.workflows.preparing import BeforeFit, Scan, scans_of, with_attributes_of

@@ -13,12 +13,12 @@ from napari_grains.data.checks import finite_array, require_memory
 from napari_grains.data.units import NO_UNIT, normal_unit
 from napari_grains.errors import GrainsError, Note, warn
 from napari_grains.io.atomic import atomic_path
-from napari_grains.layers.colors import error_colors
-from napari_grains.layers.pictures.framing import best_grid, field_of_view
-from napari_grains.layers.pictures.legends import Legend, Swatches, legend_of
-from napari_grains.layers.pictures.smooth_cells import SmoothCells
+from napari_grains.layers.drawing.colors import error_colors
+from napari_grains.layers.drawing.legends import Legend, Swatches, legend_of
+from napari_grains.layers.drawing.smooth_cells import SmoothCells
+from napari_grains.layers.export.framing import best_grid, field_of_view
+from napari_grains.layers.export.times import time_axis, time_caption
 from napari_grains.layers.pictures.stand_in import stand_ins
-from napari_grains.layers.pictures.times import time_axis, time_caption
 from napari_grains.layers.placement import is_time
 from napari_grains.layers.tags import result_tag, unwrapped
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from napari import Viewer
     from napari.layers import Layer
 
-    from napari_grains.layers.pictures.sheet import Sheet
+    from napari_grains.layers.export.sheet import Sheet
 
 FIGURES = {
     ".png": "PNG",
@@ -116,7 +116,7 @@ class Photographer:
     ) -> None:
         from matplotlib.colors import to_rgba
 
-        from napari_grains.layers.pictures.sheet import Sheet
+        from napari_grains.layers.export.sheet import Sheet
 
         require_picture(viewer)
         if scale_bar and viewer.dims.ndisplay == 3 and viewer.scene.camera.perspective:

@@ -13,15 +13,15 @@ from numpy.typing import ArrayLike
 from napari_grains.data.checks import finite_array, require_choice
 from napari_grains.errors import GrainsError
 from napari_grains.io.atomic import atomic_path
-from napari_grains.layers.pictures import encoders
-from napari_grains.layers.pictures.figures import (
+from napari_grains.layers.drawing.surfaces import GrainSurfaces
+from napari_grains.layers.export import encoders
+from napari_grains.layers.export.figures import (
     Photographer,
     checked_size,
     checked_target,
 )
+from napari_grains.layers.export.times import time_axis
 from napari_grains.layers.pictures.stand_in import stand_ins
-from napari_grains.layers.pictures.surfaces import GrainSurfaces
-from napari_grains.layers.pictures.times import time_axis
 from napari_grains.layers.results.view import View
 from napari_grains.layers.tags import result_tag, unwrapped
 from napari_grains.progress import Progress, tell

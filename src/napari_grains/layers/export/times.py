@@ -3,10 +3,10 @@
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer
 
+from napari_grains.layers.drawing.subject import Subject
 from napari_grains.layers.input.snapshot import read_layer, stated_time_axis
 from napari_grains.layers.pictures.side_by_side import SideBySide
 from napari_grains.layers.pictures.stand_in import stand_ins
-from napari_grains.layers.pictures.subject import Subject
 from napari_grains.layers.tags import result_tag
 
 

@@ -12,10 +12,10 @@ from napari_grains.data.grid import Region
 from napari_grains.data.ids import positions
 from napari_grains.data.moments import Moments
 from napari_grains.engine.runs import renumbered
-from napari_grains.layers.colors import NEIGHBORS
-from napari_grains.layers.inspect.neighbors import neighbors_of
-from napari_grains.layers.inspect.outlines import Mesh, joined
+from napari_grains.layers.drawing.colors import NEIGHBORS
+from napari_grains.layers.drawing.outlines import Mesh, joined
 from napari_grains.layers.placement import Fetch, voxel_indices
+from napari_grains.layers.results.neighbors import neighbors_of
 from napari_grains.layers.results.pair import Pair
 from napari_grains.quality.report import Report
 

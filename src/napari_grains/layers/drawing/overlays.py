@@ -9,19 +9,19 @@ from napari.utils import Colormap
 
 from napari_grains.data.grid import Grid, Region
 from napari_grains.data.moments import Moments
-from napari_grains.layers import colors
-from napari_grains.layers.inspect.closeup import Closeup
-from napari_grains.layers.inspect.outlines import (
+from napari_grains.layers.drawing import colors
+from napari_grains.layers.drawing.cells import clipped
+from napari_grains.layers.drawing.closeup import Closeup
+from napari_grains.layers.drawing.outlines import (
     Mesh,
     boundary_segments,
     ellipse_segments,
     ellipsoid_mesh,
 )
 from napari_grains.layers.placement import Fetch, Placement, voxel_indices
-from napari_grains.layers.results.drawing import clipped
 from napari_grains.layers.results.pair import Pair
 from napari_grains.layers.results.view import View
-from napari_grains.layers.stage import Spec
+from napari_grains.layers.scene.stage import Spec
 
 PLANE_SIDE = 2048
 """Boundaries are traced on at most this many pixels a side."""

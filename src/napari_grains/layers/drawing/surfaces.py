@@ -11,11 +11,11 @@ from psygnal import Signal
 
 from napari_grains.data.checks import finite_array
 from napari_grains.errors import GrainsError
-from napari_grains.layers.pictures.legends import Legend
+from napari_grains.layers.drawing.legends import Legend
+from napari_grains.layers.drawing.subject import Colors
 from napari_grains.layers.pictures.stand_in import StandIn, stand_ins
-from napari_grains.layers.pictures.subject import Colors
 from napari_grains.layers.placement import layer_point, voxel_indices
-from napari_grains.layers.stage import move
+from napari_grains.layers.scene.stage import move
 from napari_grains.progress import Progress
 from napari_grains.surfaces.building import MOST_TRIANGLES, mesh_of, require_3d
 from napari_grains.surfaces.lattice import Cut, bounds_of

@@ -15,7 +15,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.text import Text
 
 from napari_grains.data.units import METRES, unit_symbol
-from napari_grains.layers.pictures.legends import ColorScale, KeyImage, Legend, Swatches
+from napari_grains.layers.drawing.legends import ColorScale, KeyImage, Legend, Swatches
 
 POINTS = 9
 """The size of the lettering. The resolution is set so that this suits the size in pixels."""

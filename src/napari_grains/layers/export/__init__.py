@@ -1,0 +1,1 @@
+"""Figures, movies and scripts of what the viewer shows."""

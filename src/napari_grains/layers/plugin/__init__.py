@@ -1,0 +1,1 @@
+"""The reader, the writers and the sample data that napari calls."""

@@ -1,0 +1,1 @@
+"""What a viewer shows: the state, the plan that follows from it, and the presenter."""
