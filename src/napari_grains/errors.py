@@ -5,21 +5,28 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 
 class GrainsError(ValueError):
     """Bad input. The message names the cause and the remedy."""
 
-    _file: Path | None = None
-    _without_file = ""
+    _about: tuple[Path, str] | None = None
+    """The file whose name starts the message, and the rest of the message."""
 
-    def name_file(self, path: Path) -> Self:
-        """Start the message with the name of the file that it is about, unless it does already."""
-        if self._file is None or self._file.name != path.name:
-            self._file, self._without_file = path, str(self)
-            self.args = (f"{path.name}: {self}",)
-        return self
+
+def name_file(error: GrainsError, path: Path) -> GrainsError:
+    """Start the message with the name of the file that it is about, unless it does already."""
+    if error._about is None or error._about[0].name != path.name:
+        error._about = (path, str(error))
+        error.args = (f"{path.name}: {error}",)
+    return error
+
+
+def without_name(error: GrainsError, path: Path) -> str:
+    """The message, for a place that names this file itself."""
+    about = error._about
+    return about[1] if about is not None and about[0].name == path.name else str(error)
 
 
 class GrainsWarning(UserWarning):

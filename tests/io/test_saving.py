@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import napari_grains as ng
+from napari_grains.io import saving
 from napari_grains.io.atomic import atomic_path
 from napari_grains.io.formats import READERS
 from napari_grains.io.saving import suffixes
@@ -79,21 +80,27 @@ def test_a_lazy_map_can_be_saved_over_its_own_file(tmp_path, scan, assert_same):
 
 
 @pytest.mark.parametrize("suffix", [*RASTERS, ".grains", ".csv"])
-def test_cancel_and_a_full_disk_leave_the_earlier_files_whole(tmp_path, contents, model, suffix):
-    path = tmp_path / f"a{suffix}"
+def test_cancel_and_a_full_disk_leave_the_earlier_files_whole(
+    tmp_path, contents, monkeypatch, model, suffix
+):
+    path, grid = tmp_path / f"a{suffix}", model.grid.resampled(1)
     ng.save(path, model)
-    before = contents(tmp_path)
-    full = OSError(errno.ENOSPC, "No space left on device")
-    for raised, expected, late in ((ng.Cancelled(), ng.Cancelled, 0.5), (full, ng.GrainsError, 1)):
+    before, write = contents(tmp_path), saving._write
 
-        def fail(share, text, raised=raised, late=late):
-            if share >= late:
-                raise raised
+    def cancel(share, text):
+        if share >= 0.5:
+            raise ng.Cancelled
 
-        with pytest.raises(expected) as caught:
-            ng.save(path, model, grid=model.grid.resampled(1), progress=fail)
-        assert contents(tmp_path) == before
-    assert all(words in str(caught.value) for words in (path.name, "No space left"))
+    def fill_the_disk(*arguments):
+        write(*arguments)
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with pytest.raises(ng.Cancelled):
+        ng.save(path, model, grid=grid, progress=cancel)
+    monkeypatch.setattr(saving, "_write", fill_the_disk)
+    with pytest.raises(ng.GrainsError, match=f"^{path.name}: .*No space left"):
+        ng.save(path, model, grid=grid)
+    assert contents(tmp_path) == before
 
 
 def test_a_replaced_file_keeps_its_permissions_and_its_links(tmp_path):

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from napari_grains.errors import GrainsError
+from napari_grains.errors import GrainsError, name_file
 from napari_grains.io.overwriting import check_not_protected
 
 
@@ -74,7 +74,7 @@ def _writing(path: Path, *others: Path) -> Iterator[None]:
             remedy = "Close it if another program has it open, or choose another name or folder."
         more = f" and {len(others)} more" if others else ""
         fault = GrainsError(f"Cannot write {path}{more}: {reason}. Nothing was changed. {remedy}")
-        raise fault.name_file(path) from error
+        raise name_file(fault, path) from error
 
 
 def _prepared(path: Path) -> _Swap:

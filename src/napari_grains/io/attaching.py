@@ -1,9 +1,9 @@
 """Joining columns by grain id, from a DataFrame or from files, to grains."""
 
-import os
 from collections.abc import Sequence
 from copy import copy
-from typing import TypeAlias, TypeVar
+from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,77 +15,54 @@ from napari_grains.data.grain_map import GrainMap
 from napari_grains.data.labels import is_lazy, slabs
 from napari_grains.data.moments import Moments
 from napari_grains.data.series import GrainSeries, in_scan
-from napari_grains.errors import GrainsError, Note, warn
+from napari_grains.errors import Note, warn
 from napari_grains.io.faults import reading_errors
-from napari_grains.io.formats import READERS
-from napari_grains.io.opening.paths import PathLike, absolute_paths, is_folder, natural_order
-from napari_grains.io.options import Options
+from napari_grains.io.options import Options, Source
+from napari_grains.io.pairing import paired
 
-Source: TypeAlias = PathLike | pd.DataFrame
-Content = TypeVar("Content", GrainMap, Moments, Diagram, GrainSeries)
-Grains = TypeVar("Grains", GrainMap, Moments, Diagram)
+Content = TypeVar("Content", bound=GrainMap | Moments | Diagram | GrainSeries)
+Grains = TypeVar("Grains", bound=GrainMap | Moments | Diagram)
 
 LOOKED_THROUGH = 2**27
 """Voxels of a lazy map up to which its ids are compared with the rows of a table."""
 
 
 def attached(
-    content: Content, attributes: Source | Sequence[Source], options: Options | None = None
+    content: Content,
+    attributes: Source | Sequence[Source],
+    options: Options | None = None,
+    name: str = "",
+    places: Sequence[int] | None = (),
 ) -> Content:
     """A copy of ``content`` with further attributes, which win where the names are equal.
 
-    A series takes one table for all scans, or a folder or a list with one for each.
+    A series takes one table for all scans, or a folder or a list with one for each. A single
+    scan finds its table in a folder by its ``name``. ``places`` is as in `paired`; by default a
+    list follows the order of the series.
     """
-    sources = _sources(attributes)
-    count = len(content) if isinstance(content, GrainSeries) else 1
-    if len(sources) not in (1, count):
-        raise GrainsError(
-            f"There are {len(sources)} tables of attributes for {count} scan{'s' * (count > 1)}. "
-            "Give one table, or one for each scan."
-        )
-    tables = [_table(source, options or Options()) for source in sources]
+    names = content.names if isinstance(content, GrainSeries) else [name]
+    sources = paired(attributes, names, None if places is None else places or range(len(names)))
+    # One table may serve all scans, and is read once.
+    tables = {id(source): source for source in sources}
+    tables = {key: _table(source, options or Options()) for key, source in tables.items()}
     if not isinstance(content, GrainSeries):
-        return _joined(content, tables[0])
+        return _joined(content, tables[id(sources[0])])
     scans = []
-    for index, (scan, name) in enumerate(zip(content.scans, content.names, strict=True)):
-        with in_scan(name):
-            scans.append(_joined(scan, tables[index % len(tables)], f" of {name}"))
+    for scan, own, source in zip(content.scans, names, sources, strict=True):
+        with in_scan(own):
+            scans.append(_joined(scan, tables[id(source)], f" of {own}"))
     series = copy(content)
     set_fields(series, scans=tuple(scans))
     return series
 
 
-def _sources(attributes: Source | Sequence[Source]) -> Sequence[Source]:
-    if isinstance(attributes, pd.DataFrame):
-        return [attributes]
-    if not isinstance(attributes, str | os.PathLike):
-        if isinstance(attributes, Sequence) and all(
-            isinstance(one, str | os.PathLike | pd.DataFrame) for one in attributes
-        ):
-            return attributes
-        raise GrainsError(
-            "The attributes must be a DataFrame indexed by grain id, or the path of a table; "
-            "for a series, also a folder or a list of them."
-        )
-    if not is_folder(path := absolute_paths(attributes)[0]):
-        return [path]
-    files = [
-        file
-        for file in sorted(path.iterdir(), key=natural_order)
-        if not file.name.startswith((".", "~$"))
-        and getattr(READERS.get(file.suffix.lower()), "holds", None) == "table"
-    ]
-    # Beside CSV files, other text is a README or a log.
-    return [file for file in files if file.suffix.lower() == ".csv"] or files
-
-
-def _table(source: Source, options: Options) -> pd.DataFrame:
+def _table(source: Path | pd.DataFrame, options: Options) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         return checked_attributes(source)
     from napari_grains.io.tables.attributes import read_attributes
 
-    with reading_errors(path := absolute_paths(source)[0]):
-        table, notes = read_attributes(path, options)
+    with reading_errors(source):
+        table, notes = read_attributes(source, options)
         for note in notes:
             if isinstance(note, Note):
                 warn(note)

@@ -1,11 +1,19 @@
 """What reading raises, and how the errors of libraries become messages."""
 
+import errno
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import cast
 
-from napari_grains.errors import Cancelled, GrainsError
+from napari_grains.errors import Cancelled, GrainsError, name_file
+from napari_grains.progress import Progress, tell
+
+MOST_LISTED = 12
+"""Names in one message. More would push the remedy out of sight."""
+
+_NO_FILE = (FileNotFoundError, IsADirectoryError, NotADirectoryError)
 
 
 class SeveralCandidates(GrainsError):
@@ -37,32 +45,94 @@ def named(path: Path) -> Iterator[None]:
     try:
         yield
     except GrainsError as error:
-        error.name_file(path)
+        name_file(error, path)
         raise
 
 
 @contextmanager
 def reading_errors(path: Path) -> Iterator[None]:
-    """Let each failure inside be a `GrainsError` that names the file."""
+    """Name the file in each `GrainsError`, and turn the errors of the system into such."""
     with named(path):
         try:
             yield
-        except (GrainsError, Cancelled, Warning):
-            raise
-        except (FileNotFoundError, IsADirectoryError, NotADirectoryError) as error:
-            raise GrainsError(f"There is no file at {path}. Check the path.") from error
+        except _NO_FILE as error:
+            missing = error.filename if isinstance(error.filename, str) else path
+            raise GrainsError(f"There is no file at {missing}. Check the path.") from error
         except PermissionError as error:
             raise GrainsError("You may not read it. Check its permissions.") from error
         except BlockingIOError as error:
             raise GrainsError("Another program is writing it. Close it there first.") from error
+        except OSError as error:
+            words = os.strerror(error.errno) if error.errno else error
+            raise GrainsError(
+                f"The system could not read it: {words}. Try again when that is put right."
+            ) from error
         except MemoryError as error:
             raise GrainsError("There is not enough memory. Open it with lazy=True.") from error
+
+
+@contextmanager
+def decoding(path: Path) -> Iterator[None]:
+    """As `reading_errors`, around code that decodes the file: there a failure means damage."""
+    with reading_errors(path):
+        try:
+            yield
+        except (GrainsError, Cancelled, Warning, MemoryError, ImportError, *_NO_FILE):
+            raise
         # Given damaged bytes, the libraries raise nearly every kind of exception.
         except Exception as error:
+            if (cause := _system_error(error)) is not None:
+                raise cause from None
             raise damaged(str(error) or type(error).__name__) from error
 
 
-def choose(candidates: Sequence[str], dataset: Any, usual: Sequence[str] = ()) -> str:
+def _system_error(error: BaseException | None) -> OSError | None:
+    """The error of the system behind this one, if any. Some libraries wrap it in their own."""
+    while error is not None:
+        # Libraries raise OSError with no number for damage, and a bad offset gives EINVAL.
+        numbered = isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
+        if numbered and not isinstance(error, _NO_FILE):
+            return cast(OSError, error)
+        error = error.__cause__
+    return None
+
+
+class _FromCallback(BaseException):
+    """Carries the exception of a callback past every handler for `Exception`."""
+
+    def __init__(self, error: Exception) -> None:
+        self.error = error
+
+
+@contextmanager
+def passing_errors_of(progress: Progress | None) -> Iterator[Progress | None]:
+    """A stand-in for ``progress`` whose exceptions leave the block unchanged.
+
+    They are the caller's, and must not be taken for a fault of the file or the disk.
+    """
+    if progress is not None and not callable(progress):
+        raise GrainsError("progress must be a function of the share that is done and a text.")
+
+    def report(share: float, text: str) -> None:
+        try:
+            tell(progress, share, text)
+        except Cancelled:
+            raise
+        except Exception as error:
+            raise _FromCallback(error) from None
+
+    try:
+        yield None if progress is None else report
+    except _FromCallback as carrier:
+        raise carrier.error from carrier.error.__cause__
+
+
+def shortened(names: Sequence[str]) -> str:
+    """The first of these names, for a message."""
+    return ", ".join(names[:MOST_LISTED]) + (" …" if len(names) > MOST_LISTED else "")
+
+
+def choose(candidates: Sequence[str], dataset: str | None, usual: Sequence[str] = ()) -> str:
     """The candidate that ``dataset`` names; else the only one, or the only ``usual`` one."""
     if not candidates:
         raise NotOurs("There is no 2D or 3D array of grain ids in it. Export the grain ids.")
@@ -77,5 +147,4 @@ def choose(candidates: Sequence[str], dataset: Any, usual: Sequence[str] = ()) -
         choices = found or list(candidates)
     if len(found) == 1:
         return found[0]
-    listed = ", ".join(choices[:12]) + (" …" if len(choices) > 12 else "")
-    raise SeveralCandidates(f"{fault}. Choose the dataset, one of: {listed}.", choices)
+    raise SeveralCandidates(f"{fault}. Choose the dataset, one of: {shortened(choices)}.", choices)

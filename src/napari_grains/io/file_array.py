@@ -14,7 +14,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from napari_grains.data.checks import MAX_SIDE, MAX_VOXELS, require_memory
 from napari_grains.data.grid import Region
 from napari_grains.errors import GrainsError
-from napari_grains.io.faults import damaged, reading_errors
+from napari_grains.io.faults import damaged, decoding, reading_errors
 
 Stamp = tuple[int, int]
 ZARR_MARKS = ("zarr.json", ".zarray", ".zattrs", ".zgroup")
@@ -154,9 +154,8 @@ class FileArray(NDArrayOperatorsMixin):
             side = self._stored[axis]
             parts[axis] = slice(side - parts[axis].stop, side - parts[axis].start)
         with reading_errors(self.path):
-            block = np.flip(
-                self._read(tuple(parts[a] for a in sorted(parts))), tuple(self._flipped)
-            )
+            block = self._read(tuple(parts[axis] for axis in sorted(parts)))
+            block = np.flip(block, tuple(self._flipped))
             for convert in self._conversions:
                 block = convert(block)
         return block.transpose(*self._fixed, *self._axes)[(0,) * len(self._fixed)]
@@ -168,11 +167,13 @@ class FileArray(NDArrayOperatorsMixin):
         require_memory(
             math.prod(shape) * self.dtype.itemsize, "Reading it whole", "Open it with lazy=True."
         )
-        if self._load is not None and shape == self._stored:
-            return self._load(self.path).reshape(shape)
-        if self._fetch is not None:
-            return self._fetch(self.path, region)
-        return _last_loaded(self._load, self.path, self._stamp).reshape(self._stored)[region].copy()
+        with decoding(self.path):
+            if self._load is not None and shape == self._stored:
+                return self._load(self.path).reshape(shape)
+            if self._fetch is not None:
+                return self._fetch(self.path, region)
+            whole = _last_loaded(self._load, self.path, self._stamp)
+            return whole.reshape(self._stored)[region].copy()
 
     def __repr__(self) -> str:
         return f"FileArray({self.path.name!r}, shape={self.shape}, {self.dtype.name})"

@@ -1,14 +1,23 @@
 """The keywords of `read`."""
 
-from collections.abc import Mapping, Sequence
+import os
+import reprlib
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any
+from numbers import Real
+from typing import Any, TypeAlias
 
+import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from napari_grains.errors import GrainsError
 from napari_grains.progress import Progress
+
+PathLike: TypeAlias = str | os.PathLike[str]
+Source: TypeAlias = PathLike | pd.DataFrame
+"""A table of attributes."""
 
 
 class Default(Enum):
@@ -31,10 +40,10 @@ class Options:
     origin: ArrayLike | None = None
     unit: str | None = None
     background: int | Sequence[int] | Default | None = Default.AS_FOUND
-    periodic: Any = None
+    periodic: bool | Sequence[bool] | None = None
     times: ArrayLike | None = None
     lazy: bool | None = None
-    attributes: Any = None
+    attributes: Source | Sequence[Source] | None = None
     threshold: float = 5
     min_size: int = 1
     symmetry: str | Mapping[Any, str] | None = None
@@ -42,6 +51,11 @@ class Options:
     progress: Progress | None = None
 
     def __post_init__(self) -> None:
+        for name, (fits, wanted) in _KINDS.items():
+            if (value := getattr(self, name)) is not getattr(Options, name) and not fits(value):
+                raise GrainsError(f"“{name}” must be {wanted}, not {reprlib.repr(value)}.")
+        if isinstance(self.background, set | frozenset):
+            object.__setattr__(self, "background", sorted(self.background))
         if self.angle_unit not in (None, "degrees", "radians"):
             raise GrainsError(f"The angle unit is 'degrees' or 'radians', not {self.angle_unit!r}.")
         if self.axes is None:
@@ -63,3 +77,40 @@ class Options:
             and value is not (default := getattr(Options, name))
             and not (isinstance(value, int | float) and value == default)
         }
+
+
+def _are_numbers(value: object) -> bool:
+    try:
+        np.asarray(list(value) if isinstance(value, set | frozenset) else value, float)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _are_columns(value: object) -> bool:
+    return isinstance(value, Mapping) and all(
+        isinstance(role, str) and isinstance(name, str | None) for role, name in value.items()
+    )
+
+
+# Checked before a file is opened: in the midst of decoding, a failure would pass for damage.
+_KINDS: dict[str, tuple[Callable[[object], bool], str]] = {
+    "columns": (_are_columns, "a dictionary of roles and names, such as {'x': 'pos_1'}"),
+    "dataset": (
+        lambda value: isinstance(value, str | os.PathLike | Real),
+        "the name of a map in the file",
+    ),
+    "spacing": (_are_numbers, "a number, or one for each axis"),
+    "origin": (_are_numbers, "a number for each axis"),
+    "background": (_are_numbers, "a whole number, several of them, or None"),
+    "periodic": (_are_numbers, "True or False, or one of them for each axis"),
+    "times": (_are_numbers, "a number for each scan"),
+    "lazy": (lambda value: isinstance(value, int | np.bool_), "True, False or None"),
+    "threshold": (lambda value: isinstance(value, Real), "an angle in degrees"),
+    "min_size": (lambda value: isinstance(value, Real), "a number of pixels"),
+    "symmetry": (
+        lambda value: isinstance(value, str | bytes | Real | Mapping),
+        "a Laue group such as 'm-3m', or a dictionary with one for each phase",
+    ),
+    "angle_unit": (lambda value: isinstance(value, str), "'degrees' or 'radians'"),
+}

@@ -7,8 +7,14 @@ from numpy.typing import ArrayLike
 
 from napari_grains.errors import Note, collected_notes, warn
 from napari_grains.io.assembly import Opened, opened
-from napari_grains.io.attaching import Source, attached
-from napari_grains.io.faults import ColumnsNeeded, NotOurs, SeveralCandidates, reading_errors
+from napari_grains.io.attaching import attached
+from napari_grains.io.faults import (
+    ColumnsNeeded,
+    NotOurs,
+    SeveralCandidates,
+    passing_errors_of,
+    reading_errors,
+)
 from napari_grains.io.formats import READERS
 from napari_grains.io.opening.finding import (
     accepts,
@@ -20,13 +26,13 @@ from napari_grains.io.opening.finding import (
 from napari_grains.io.opening.joining import joined
 from napari_grains.io.opening.notes import settled
 from napari_grains.io.opening.paths import (
-    PathLike,
+    absolute_paths,
     is_folder,
     natural_order,
     stem_of,
     times_in_names,
 )
-from napari_grains.io.options import Default, Options
+from napari_grains.io.options import Default, Options, PathLike, Source
 from napari_grains.progress import Progress, tell
 
 __all__ = [
@@ -76,9 +82,9 @@ def read(
     Parameters
     ----------
     path : path or sequence of paths
-        A file; or a folder or a list of files, a scan each. They are taken in natural order
-        (2 before 10), but a list that comes with ``times`` or a list of ``attributes`` stays in
-        its own order.
+        A file; or a folder or a list of files, a scan each. They are taken in the order of their
+        own times, or else in natural order (2 before 10). A list stays in its own order if it
+        comes with ``times``, or has no times and comes with a list of ``attributes``.
     dataset : str, optional
         Which map to read where a file holds several. The error that asks for it lists them.
     axes : str, optional
@@ -105,7 +111,8 @@ def read(
         more than 512 MiB, and for the scans of a series.
     attributes : path or DataFrame, optional
         A table with a row for each grain id, whose columns become ``.attributes``. For a series,
-        one table for all scans, or a folder or a list with one for each.
+        one table for all scans, or a folder or a list with one for each. Tables go with the
+        scans that they are named after, or else in the order of their numbers or of the list.
     threshold : float, default 5
         Where grains are made from orientations, as for .ang and .ctf: the misorientation in
         degrees below which neighbouring pixels join.
@@ -171,20 +178,31 @@ def open_file(
     path: PathLike | Sequence[PathLike], *, progress: Progress | None = None, **options: Any
 ) -> Opened:
     """As `read`, with a name for a layer and notes for the user."""
-    given = Options(**options, progress=progress)
-    files, name = files_meant(path)
+    with passing_errors_of(progress) as report, collected_notes() as later:
+        given = Options(**options, progress=report)
+        tell(report, 0, "Reading")
+        result = _opened(path, given)
+        tell(report, 1, "Reading")
+    return result._replace(notes=settled([*result.notes, *later], given.given()))
+
+
+def _opened(path: PathLike | Sequence[PathLike], given: Options) -> Opened:
+    paths = absolute_paths(path)
+    files, name = files_meant(paths)
     # What is given for each file belongs to them in the order given.
     if given.times is None and not isinstance(given.attributes, list | tuple):
         files.sort(key=natural_order)
-    tell(progress, 0, "Reading")
-    files = without_companions(files) if len(files) > 1 else files
-    with collected_notes() as later:
-        if len(files) > 1:
-            result = joined(files, name, given)
-        else:
-            with reading_errors(file := files[0]):
-                result = opened(find(file, given), given, stem_of(file), file.name)
-        if given.attributes is not None:
-            result = result._replace(content=attached(result.content, given.attributes, given))
-    tell(progress, 1, "Reading")
-    return result._replace(notes=settled([*result.notes, *later], given.given()))
+    files, order = without_companions(files) if len(files) > 1 else files, None
+    if len(files) > 1:
+        result, order = joined(files, name, given)
+    else:
+        with reading_errors(file := files[0]):
+            result = opened(find(file, given), given, stem_of(file), file.name)
+    if given.attributes is None:
+        return result
+    # For a folder whose times are not in the order of its names, a list could follow either.
+    unordered = len(paths) == 1 and order is not None and order != sorted(order)
+    content = attached(
+        result.content, given.attributes, given, result.name, None if unordered else order or ()
+    )
+    return result._replace(content=content)

@@ -19,7 +19,7 @@ from napari_grains.errors import GrainsError, Note, warn
 from napari_grains.growth.model import GrowthModel
 from napari_grains.io.atomic import atomic_paths
 from napari_grains.io.export import Export, Savable
-from napari_grains.io.faults import named
+from napari_grains.io.faults import named, passing_errors_of
 from napari_grains.io.formats import WRITERS, Format, Holds, offered
 from napari_grains.io.overwriting import (
     check_not_protected,
@@ -141,8 +141,7 @@ def save(
     if not isinstance(path, str | os.PathLike):
         raise GrainsError("The file name comes first: save('result.grains', content).")
     plan = planned(Path(path), content, grid=grid, times=times, within=within, solver=solver)
-    with named(plan.path):
-        return write_together([plan], progress)
+    return write_together([plan], progress)
 
 
 def planned(
@@ -176,14 +175,14 @@ def planned(
 
 def write_together(plans: Sequence[Plan], progress: Progress | None) -> list[Path]:
     """Write the files of all plans, or none of them, and return their paths."""
-    files = [file for plan in plans for file in plan.files]
-    tell(progress, 0, "Writing")
-    with atomic_paths(files) as temporary:
-        fresh = dict(zip(files, temporary, strict=True))
+    if not (files := [file for plan in plans for file in plan.files]):
+        return []
+    with passing_errors_of(progress) as report, named(plans[0].path), atomic_paths(files) as paths:
+        tell(report, 0, "Writing")
+        fresh = dict(zip(files, paths, strict=True))
         for index, plan in enumerate(plans):
-            with named(plan.path):
-                _write(plan, fresh, part(progress, index / len(plans), (index + 1) / len(plans)))
-        tell(progress, 1, "Writing")
+            _write(plan, fresh, part(report, index / len(plans), (index + 1) / len(plans)))
+        tell(report, 1, "Writing")
     return files
 
 

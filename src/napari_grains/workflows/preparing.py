@@ -49,9 +49,11 @@ def map_keywords(settings: Settings, ndim: int) -> dict[str, Any]:
     return keywords
 
 
-def with_attributes_of(source: Input, settings: Settings) -> Input:
-    content: Any = source
-    return source if settings.attributes is None else attached(content, settings.attributes)
+def with_attributes_of(source: Input, settings: Settings, name: str = "") -> Input:
+    """The input with the settings' tables. A single scan finds its own in a folder by ``name``."""
+    if settings.attributes is None:
+        return source
+    return attached(source, settings.attributes, name=name)
 
 
 def prepared(source: Input, settings: Settings, progress: Progress | None = None) -> Input:

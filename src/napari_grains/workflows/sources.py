@@ -1,7 +1,7 @@
 """Where an input came from: so that a script can read it again, and no result replaces it."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -14,8 +14,11 @@ from napari_grains.data.series import GrainSeries
 from napari_grains.engine.reduction import reduce_blocks, summed
 from napari_grains.errors import collected_notes
 from napari_grains.io.export import Savable
-from napari_grains.io.opening.paths import PathLike, absolute_paths
+from napari_grains.io.opening.finding import with_companions
+from napari_grains.io.opening.paths import absolute_paths
+from napari_grains.io.options import PathLike
 from napari_grains.io.overwriting import check_not_an_input, numbered, require_absent
+from napari_grains.io.pairing import tables_in
 from napari_grains.io.reading import files_in, is_folder, read
 from napari_grains.io.saving import planned, write_together
 from napari_grains.progress import Progress, part
@@ -57,7 +60,7 @@ class Recipe(_Call):
     def files(self) -> list[Path]:
         if self.function != "read":
             return []
-        return files_of([self.argument, self.options.get("attributes")])
+        return files_of([self.argument]) + table_files(self.options.get("attributes"))
 
 
 def _absolute(source: Any) -> Any:
@@ -67,17 +70,24 @@ def _absolute(source: Any) -> Any:
     return str(absolute_paths(source)[0]) if isinstance(source, str | os.PathLike) else source
 
 
-def files_of(paths: Iterable[Any]) -> list[Path]:
-    """The absolute paths of the files that these paths, folders and lists of paths stand for."""
+def files_of(
+    paths: Iterable[object], in_folder: Callable[[Path], list[Path]] = files_in
+) -> list[Path]:
+    """The absolute paths of the scans that these paths, folders and lists of paths stand for."""
     files = []
     for path in paths:
         if isinstance(path, list | tuple):
-            files += files_of(path)
+            files += files_of(path, in_folder)
         elif isinstance(path, str | os.PathLike):
             (whole,) = absolute_paths(path)
             with suppress(OSError):
-                files += files_in(whole) if is_folder(whole) else [whole]
+                files += in_folder(whole) if is_folder(whole) else with_companions(whole)
     return files
+
+
+def table_files(attributes: object) -> list[Path]:
+    """As `files_of`, for the value of ``attributes=``."""
+    return files_of([attributes], tables_in)
 
 
 def same_grains(stored: Any, content: Scan | GrainSeries, progress: Progress | None) -> bool:

@@ -2,16 +2,16 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from napari_grains.errors import GrainsError
 from napari_grains.io.assembly import arranged
-from napari_grains.io.faults import NotOurs, SeveralCandidates, choose, reading_errors
+from napari_grains.io.faults import NotOurs, SeveralCandidates, choose, decoding, reading_errors
 from napari_grains.io.formats import FORMATS, READERS
 from napari_grains.io.opening.notes import unused
 from napari_grains.io.opening.paths import (
-    PathLike,
     absolute_paths,
     format_of,
     is_folder,
@@ -19,7 +19,7 @@ from napari_grains.io.opening.paths import (
     stem_of,
     suffix_of,
 )
-from napari_grains.io.options import Options
+from napari_grains.io.options import Options, PathLike
 from napari_grains.io.stored import Loaded, Stored
 from napari_grains.io.voxels.pictures import looks_like_labels
 
@@ -29,7 +29,8 @@ def find(path: Path, options: Options) -> Stored | Loaded:
     kind, dataset = format_of(path), options.dataset
     assert kind.read is not None
     image = re.sub(r"(^|/)channel \d+$", "", str(dataset or ""))
-    stored = kind.read(path, replace(options, dataset=image or None))
+    with decoding(path):
+        stored = kind.read(path, replace(options, dataset=image or None))
     if not isinstance(stored, Stored):
         return stored
     if options.columns and kind.holds != "table":
@@ -68,7 +69,8 @@ def _accepts_file(path: Path, dataset: str | None = None) -> bool:
     try:
         with reading_errors(path):
             if kind.accepts is not None:
-                return kind.accepts(path)
+                with decoding(path):
+                    return kind.accepts(path)
             if kind.holds == "cells":
                 return True
             found = find(path, Options(dataset))
@@ -100,12 +102,20 @@ def files_meant(path: PathLike | Sequence[PathLike]) -> tuple[list[Path], str]:
     return files, folder.name
 
 
+def with_companions(file: Path) -> list[Path]:
+    """This file, and the others that make one image with it, as far as it can be read."""
+    with suppress(GrainsError), decoding(file):
+        if (companions := format_of(file).companions) is not None:
+            return [file, *sorted(companions(file) - {file})]
+    return [file]
+
+
 def without_companions(files: list[Path]) -> list[Path]:
     """Of files that together make one image, only the first."""
     kept, covered = [], set()
     for file in (file for file in files if file not in covered):
         kept.append(file)
-        with reading_errors(file):
+        with decoding(file):
             if (companions := format_of(file).companions) is not None:
                 covered |= companions(file) - {file}
     return kept

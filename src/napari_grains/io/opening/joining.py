@@ -1,5 +1,6 @@
 """Several files as one series, or as the slices of one volume."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,23 +10,27 @@ import pandas as pd
 from napari_grains.data.attributes import first_known
 from napari_grains.data.moments import Moments
 from napari_grains.data.series import GrainSeries
-from napari_grains.errors import GrainsError
+from napari_grains.errors import GrainsError, Note
 from napari_grains.io.assembly import Opened, arranged, as_map, opened
-from napari_grains.io.faults import named, reading_errors
+from napari_grains.io.faults import decoding, named, reading_errors, shortened
 from napari_grains.io.opening.finding import find
 from napari_grains.io.opening.notes import notes_on
-from napari_grains.io.opening.paths import format_of
+from napari_grains.io.opening.paths import distinct_names, format_of
 from napari_grains.io.options import Options
 from napari_grains.io.stored import Loaded, Stored, in_time_unit
 from napari_grains.io.voxels.layouts import stacked
 from napari_grains.progress import Progress, tell
 
 
-def joined(files: list[Path], name: str, options: Options) -> Opened:
-    """A scan a file, or with the axes "zyx" a slice a file. Of maps, only the headers are read."""
+def joined(files: list[Path], name: str, options: Options) -> tuple[Opened, list[int]]:
+    """A scan a file, or with the axes "zyx" a slice a file. Of maps, only the headers are read.
+
+    Files that have times of their own are put in that order. The list gives, for each scan, the
+    index of its file.
+    """
     progress, options = options.progress, replace(options, progress=None)
     if options.axes == "zyx" and (volume := _volume_of_slices(files, name, options, progress)):
-        return volume
+        return volume, [0]
     each = replace(options, times=None, axes=options.axes and options.axes.replace("t", ""))
     scans: list[Loaded] = []
     segmented = False
@@ -34,27 +39,46 @@ def joined(files: list[Path], name: str, options: Options) -> Opened:
         with reading_errors(path):
             scans.append(_scan(found := find(path, each), each))
             segmented |= isinstance(found, Stored) and found.segmented
-    names = [path.name for path in files]
-    if len(set(names)) < len(names):
-        names = [f"{path.parent.name}/{path.name}" for path in files]
-    own = [scan.time for scan in scans if scan.time is not None]
-    times = (
-        in_time_unit(own, [scan.time_unit for scan in scans]) if len(own) == len(scans) else None
-    )
-    timed = times is not None and len(set(times)) == len(scans)
-    order = list(range(len(scans)))
-    # Tables of attributes go with the files in the order of their names.
-    if times and timed and options.times is None and options.attributes is None:
-        order, times = np.argsort(times).tolist(), sorted(times)
+    names, order = distinct_names(files), list(range(len(scans)))
+    own = _own_times(scans)
+    notes = [note for scan in scans for note in scan.notes]
+    times = options.times
+    if times is None and own is not None:
+        order, times = np.argsort(own).tolist(), sorted(own)
+    elif times is None and any(scan.time for scan in scans):
+        notes.append(_times_not_used(scans, names))
     with named(Path(name)):
         series = GrainSeries(
             [scans[index].content for index in order],
-            times if timed and options.times is None else options.times,
-            time_unit=scans[0].time_unit if timed else "",
+            times,
+            time_unit="" if own is None else scans[0].time_unit,
             names=[names[index] for index in order],
         )
-    notes = tuple(note for scan in scans for note in scan.notes)
-    return Opened(series, name, True, notes, segmented=segmented)
+    return Opened(series, name, True, tuple(notes), segmented=segmented), order
+
+
+def _own_times(scans: Sequence[Loaded]) -> list[float] | None:
+    """The times in the files, in the unit of the first, if each file has a different one."""
+    own = [scan.time for scan in scans if scan.time is not None]
+    times = in_time_unit(own, [s.time_unit for s in scans]) if len(own) == len(scans) else None
+    return times if times is not None and len(set(times)) == len(scans) else None
+
+
+def _times_not_used(scans: Sequence[Loaded], names: Sequence[str]) -> Note:
+    """Why `_own_times` found none, although some files have a time."""
+    own, units = [s.time for s in scans if s.time is not None], [s.time_unit for s in scans]
+    if lacking := [name for name, scan in zip(names, scans, strict=True) if scan.time is None]:
+        cause = f"{shortened(lacking)} {'have' if lacking[1:] else 'has'} none"
+    elif (times := in_time_unit(own, units)) is None:
+        listed = shortened([f"“{unit}”" if unit else "none" for unit in dict.fromkeys(units)])
+        cause = f"their units ({listed}) cannot be converted"
+    else:
+        alike = [name for name, time in zip(names, times, strict=True) if times.count(time) > 1]
+        cause = f"they repeat in {shortened(alike)}"
+    return Note(
+        f"The times in the files were not used, because {cause}. The scans are taken at 0, 1, 2 … "
+        f"in the order {shortened(names)}. Give the times."
+    )
 
 
 def _scan(found: Stored | Loaded, options: Options) -> Loaded:
@@ -94,7 +118,8 @@ def _volume_of_slices(
                 )
     with named(Path(name)):
         if read_slices is not None:
-            volume = read_slices(files, replace(options, progress=progress))
+            with decoding(Path(name)):
+                volume = read_slices(files, replace(options, progress=progress))
             return opened(arranged(volume, None), options, name, name)
         labels = stacked([one.labels for one in slices])
         tables = [one.attributes for one in slices if isinstance(one.attributes, pd.DataFrame)]

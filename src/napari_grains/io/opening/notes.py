@@ -1,7 +1,7 @@
 """What the user should know about a file, and which keywords settle it."""
 
 from collections.abc import Iterable, Set
-from typing import Any
+from typing import Self
 
 import pandas as pd
 
@@ -10,23 +10,35 @@ from napari_grains.errors import Note
 from napari_grains.io.options import Options
 from napari_grains.io.stored import Loaded, Stored
 
-NO_DEPTH = Note(
+
+class Remark(str):
+    """A fact about a file that needs no warning, with the keywords that make it needless."""
+
+    settled_by: tuple[str, ...]
+
+    def __new__(cls, text: str, *settled_by: str) -> Self:
+        remark = super().__new__(cls, text)
+        remark.settled_by = settled_by
+        return remark
+
+
+class _GuessedSpacing(Note):
+    """A warning that any voxel size from the user settles."""
+
+    settled_by = ("spacing",)
+
+
+NO_DEPTH = _GuessedSpacing(
     "The file gives no distance between slices, so it is taken to be the pixel width. "
     "If it is not, give the voxel size."
 )
-NO_SIZE = "The file gives no voxel size or unit, so lengths are in voxels."
-NO_LENGTH_UNIT = "The file gives a voxel size but no unit."
-ZERO_IS_A_GRAIN = "As in the program that wrote the file, 0 is a grain."
-MAY_BE_PERIODIC = "The file does not say whether the grid is periodic."
-
-_SETTLED_BY: dict[str, set[str]] = {
-    NO_DEPTH: {"spacing"},
-    NO_SIZE: {"spacing", "unit"},
-    NO_LENGTH_UNIT: {"unit"},
-    "The table gives no unit of length.": {"unit"},
-    ZERO_IS_A_GRAIN: {"background"},
-    MAY_BE_PERIODIC: {"periodic"},
-}
+NO_SIZE = Remark(
+    "The file gives no voxel size or unit, so lengths are in voxels.", "spacing", "unit"
+)
+NO_LENGTH_UNIT = Remark("The file gives a voxel size but no unit.", "unit")
+NO_TABLE_UNIT = Remark("The table gives no unit of length.", "unit")
+ZERO_IS_A_GRAIN = Remark("As in the program that wrote the file, 0 is a grain.", "background")
+MAY_BE_PERIODIC = Remark("The file does not say whether the grid is periodic.", "periodic")
 
 
 def settled(notes: Iterable[str], given: Set[str]) -> tuple[str, ...]:
@@ -34,7 +46,7 @@ def settled(notes: Iterable[str], given: Set[str]) -> tuple[str, ...]:
     return tuple(
         note
         for note in dict.fromkeys(notes)
-        if given.isdisjoint(_SETTLED_BY.get(note, getattr(note, "remedy", ())))
+        if given.isdisjoint(getattr(note, "settled_by", getattr(note, "remedy", ())))
     )
 
 
@@ -56,7 +68,7 @@ def notes_on(found: Stored | Loaded, options: Options) -> tuple[str, ...]:
     return settled(notes, given)
 
 
-def _attributes(content: Any) -> pd.DataFrame | None:
+def _attributes(content: object) -> pd.DataFrame | None:
     return getattr(getattr(content, "scans", [content])[0], "attributes", None)
 
 

@@ -5,19 +5,17 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 from napari_grains.errors import GrainsError
 from napari_grains.io.formats import READERS, Format, ome_zarr
-
-PathLike = str | os.PathLike[str]
+from napari_grains.io.options import PathLike
 
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
 
 
 def absolute_paths(path: PathLike | Sequence[PathLike]) -> list[Path]:
     """One path or several, as a list in the order given."""
-    given: Any = list(path) if isinstance(path, Iterable) and not isinstance(path, str) else [path]
+    given = list(path) if isinstance(path, Iterable) and not isinstance(path, str) else [path]
     if not given or not all(isinstance(item, str | os.PathLike) for item in given):
         raise GrainsError("Give the path of a file or a folder, or a list of files.")
     return [Path(os.path.abspath(os.path.expanduser(item))) for item in given]
@@ -47,9 +45,9 @@ def is_folder(path: Path) -> bool:
     return os.path.isdir(path) and suffix_of(path) != ".zarr"
 
 
-def natural_order(path: Path) -> list[Any]:
+def natural_order(path: Path) -> list[str | float]:
     """Sorts 2 before 10, and 0.25 before 0.5."""
-    parts = _NUMBER.split(_without_suffix(path).casefold())
+    parts = _NUMBER.split(without_suffix(path).casefold())
     return [float(part) if index % 2 else part for index, part in enumerate(parts)]
 
 
@@ -59,7 +57,7 @@ def times_in_names(names: Sequence[str]) -> list[float] | None:
     "step0.tif" and "step100.tif" give 0 and 100. Dates, and names in which two numbers change,
     give None.
     """
-    numbers = [_NUMBER.findall(_without_suffix(Path(name))) for name in names]
+    numbers = [_NUMBER.findall(without_suffix(Path(name))) for name in names]
     if len(names) < 2 or len(set(map(len, numbers))) > 1:
         return None
     changing = [texts for texts in zip(*numbers, strict=True) if len(set(map(float, texts))) > 1]
@@ -70,5 +68,12 @@ def times_in_names(names: Sequence[str]) -> list[float] | None:
     return times if all(early < late for early, late in pairwise(times)) else None
 
 
-def _without_suffix(path: Path) -> str:
+def distinct_names(files: Sequence[Path]) -> list[str]:
+    """The names of the files, with those of their folders if two are the same."""
+    names = [path.name for path in files]
+    return names if len(set(names)) == len(names) else [f"{p.parent.name}/{p.name}" for p in files]
+
+
+def without_suffix(path: Path) -> str:
+    """The path as text, without a suffix that is that of a format."""
     return str(path).removesuffix(path.suffix if path.suffix.lower() in READERS else "")

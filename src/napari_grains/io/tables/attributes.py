@@ -10,7 +10,7 @@ import pandas as pd
 from napari_grains.crystal.orientations import EULER
 from napari_grains.data.attributes import checked_attributes
 from napari_grains.errors import GrainsError, Note
-from napari_grains.io.faults import reading_errors
+from napari_grains.io.faults import decoding
 from napari_grains.io.options import Options
 from napari_grains.io.tables.columns import ROW_NUMBER, candidates, listed, matching, quoted
 from napari_grains.io.tables.orientations import crystals_in
@@ -30,7 +30,7 @@ def read_attributes(path: Path, options: Options | None = None) -> tuple[pd.Data
 
     Of ``options``, the symmetry and the angle unit are used.
     """
-    with reading_errors(path := Path(path)):
+    with decoding(path := Path(path)):
         table = Table(path, least=1)
         found = candidates(table.names, table.dialect, {})
         if len(ids := found.get("id", [])) != 1:

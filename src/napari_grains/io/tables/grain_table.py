@@ -16,8 +16,9 @@ from napari_grains.data.grid import Grid
 from napari_grains.data.moments import Moments
 from napari_grains.data.series import GrainSeries
 from napari_grains.errors import GrainsError, Note
-from napari_grains.io.faults import choose, reading_errors
+from napari_grains.io.faults import choose, decoding
 from napari_grains.io.formats.grains_file import grid_from, symmetric
+from napari_grains.io.opening.notes import NO_TABLE_UNIT
 from napari_grains.io.options import Options
 from napari_grains.io.stored import Loaded
 from napari_grains.io.tables.attributes import attribute_columns, by_id
@@ -45,7 +46,7 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gff", ".ang", ".ctf", ".inl", ".ou
 
 def preview(path: str | PathLike[str]) -> tuple[list[str], dict[str, str]]:
     """The names of the columns, and the column of each role that is recognised beyond doubt."""
-    with reading_errors(Path(path)):
+    with decoding(Path(path)):
         table = Table(Path(path))
     found = candidates(table.names, table.dialect, {})
     return table.layout.names, {role: names[0] for role, names in found.items() if not names[1:]}
@@ -95,7 +96,7 @@ def read_grains(table: Table, roles: Roles, rows: pd.DataFrame, options: Options
         )
     notes = table.notes + _notes_on_roles(table, roles, given)
     if not unit and options.unit is None:
-        notes.append("The table gives no unit of length.")
+        notes.append(NO_TABLE_UNIT)
     # Our own export is of grains that were measured in their box, however little of it they fill.
     doubts = (note for scan in scans if scan.grid is None for note in size_notes(scan, roles))
     notes += itertools.islice(doubts, 1)

@@ -14,7 +14,7 @@ from napari_grains.crystal.misorientation import least_angles
 from napari_grains.crystal.quaternions import from_euler
 from napari_grains.crystal.symmetry import CUBIC
 from napari_grains.errors import GrainsError, Note
-from napari_grains.io.faults import ColumnsNeeded, choose, reading_errors
+from napari_grains.io.faults import ColumnsNeeded, choose, decoding
 from napari_grains.io.options import Options
 from napari_grains.io.stored import Loaded, Stored
 from napari_grains.io.tables.columns import (
@@ -74,7 +74,7 @@ def read_slices(
     roles = _roles(first, options)
     for index, path in enumerate(paths):
         tell(progress, 0.5 * index / len(paths), f"Reading {path.name}")
-        with reading_errors(path):
+        with decoding(path):
             table = Table(path)
             if (table.names, listed_phases(table)) != (first.names, listed_phases(first)):
                 raise GrainsError(
@@ -96,7 +96,7 @@ def read_slices(
 
 def kind_of(path: str | PathLike[str]) -> Kind:
     """What a table holds, judged by its top alone. "orientations" are pixels without ids."""
-    with reading_errors(Path(path)):
+    with decoding(Path(path)):
         return _kind(Table(Path(path)))
 
 
