@@ -215,3 +215,38 @@ def test_a_closed_pipe_ends_quietly():
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert process.stderr.read() == b""
+
+
+def test_results_of_an_earlier_run_are_named(scan, run):
+    write_scans("scans", scan)
+    _, _, errors = run("growth scans --track --format grains,csv --out out")
+    assert not any("earlier run" in line for line in errors)
+    _, (record,), errors = run("growth scans --out out")
+    for told in (record["notes"][-1], errors[-1]):
+        assert "out also has scans_h1.csv, scans_h1_links.csv, from an earlier run" in told
+
+
+def test_a_scan_that_fails_is_named_and_the_others_are_fitted(scan, run):
+    frames = scan.labels[:4].copy()
+    np.save("s.npy", frames)
+    run("fit s.npy --axes tyx --out out")
+    frames[1] = 0
+    np.save("s.npy", frames)
+    code, records, errors = run("fit s.npy --axes tyx --out out")
+    assert (code, [record.get("time") for record in records]) == (1, [0, None, 2, 3])
+    assert records[1]["error"].startswith("In s.npy [1], at time 1: ")
+    assert "also has s_001_h1.grains, s_001_h1_grains.csv, from" in errors[-1]
+
+
+def test_a_format_that_is_refused_costs_no_other_result(scan, run):
+    ng.save("flat.tif", ng.GrainMap(scan.labels[4]))
+    code, (failure, record), _ = run("fit flat.tif --format stl,grains --out out")
+    assert (code, failure["error"].startswith("flat_h1.stl: Surfaces need a 3D")) == (1, True)
+    assert [Path(file).name for file in record["outputs"]] == [
+        "flat_h1.grains",
+        "flat_h1_grains.csv",
+    ]
+    assert (
+        ng.evaluate(ng.read("flat.tif"), ng.read(record["outputs"][0])).accuracy
+        == (record["accuracy"])
+    )

@@ -1,10 +1,10 @@
 """``fit`` and ``growth``."""
 
 from argparse import Namespace
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,9 @@ from napari_grains.cli.inputs import fit_inputs, leaves_axes_open, load, series_
 from napari_grains.cli.outputs import Outputs
 from napari_grains.data.series import GrainSeries, NotAligned
 from napari_grains.errors import GrainsError
+from napari_grains.io.faults import shortened
 from napari_grains.io.formats.damask import STILL_TO_ADD
+from napari_grains.io.overwriting import protecting
 from napari_grains.io.reading import Opened
 from napari_grains.linking.correspondence import Untracked
 from napari_grains.progress import Progress, part
@@ -23,7 +25,7 @@ from napari_grains.quality.report import format_value, measures_text
 from napari_grains.workflows.fit import run_fit
 from napari_grains.workflows.growth import GrowthResult, linked, modelled
 from napari_grains.workflows.preparing import Scan, with_attributes_of
-from napari_grains.workflows.sources import files_of
+from napari_grains.workflows.sources import files_of, table_files
 
 CONNECT_TIMEOUT = 10
 """Seconds to wait for a scheduler."""
@@ -31,19 +33,23 @@ CONNECT_TIMEOUT = 10
 
 def run(arguments: Namespace) -> int:
     console = Console(arguments.json)
-    inputs = files_of([arguments.paths, arguments.settings.attributes])
-    outputs = Outputs(arguments.out, arguments.format, arguments.solver, inputs)
-    with ExitStack() as stack:
+    inputs = files_of(arguments.paths) + table_files(arguments.settings.attributes)
+    outputs = Outputs(arguments.out, arguments.format, arguments.solver, inputs, console.attempt)
+    with protecting(inputs), ExitStack() as stack:
         if not _prepared(arguments, console, stack):
             return console.finish()
         fitting, batch = arguments.command == "fit", _Batch(arguments, console, outputs)
         for paths in (
             [[one] for one in fit_inputs(arguments)] if fitting else series_groups(arguments)
         ):
-            more = f" and {len(paths) - 1} more" if paths[1:] else ""
-            with console.job(f"{paths[0]}{more}") as progress:
+            with console.job(_title(paths)) as progress:
                 (batch.fit if fitting else batch.growth)(paths, progress)
+        batch.note_leftovers()
     return console.finish()
+
+
+def _title(paths: list[Path]) -> str:
+    return f"{paths[0]} and {len(paths) - 1} more" if paths[1:] else str(paths[0])
 
 
 def _prepared(arguments: Namespace, console: Console, stack: ExitStack) -> bool:
@@ -71,26 +77,39 @@ def _prepared(arguments: Namespace, console: Console, stack: ExitStack) -> bool:
 class _Batch:
     def __init__(self, arguments: Namespace, console: Console, outputs: Outputs) -> None:
         self.arguments, self.console, self.outputs = arguments, console, outputs
+        self._titles: dict[str, str] = {}  # Of each input, by the name that its results have.
 
-    def _tell(self, notes: Any) -> None:
+    def _tell(self, notes: Iterable[str]) -> None:
         self.console.note(*notes)
+
+    def note_leftovers(self) -> None:
+        """Name the results of earlier runs that lie among those of this one."""
+        for name, files in self.outputs.leftovers(self._titles, self.arguments.method).items():
+            if files:
+                self.console.note_afterwards(
+                    self._titles[name],
+                    f"{self.arguments.out} also has {shortened(files)}, from an earlier run. "
+                    "Move that away, or it may be taken for a result of this one.",
+                )
 
     def fit(self, paths: list[Path], progress: Progress) -> None:
         opened = load(paths, self.arguments, part(progress, 0, 0))
+        self._titles[opened.name] = _title(paths)
         if not opened.axes_stated:
             self.console.note("The first axis is taken as depth. If it is time, give --axes tyx.")
         self._tell(opened.notes)
-        content = with_attributes_of(opened.content, self.arguments.settings)
+        content = with_attributes_of(opened.content, self.arguments.settings, paths[0].name)
         if not isinstance(content, GrainSeries):
             self._fit_scan(content, opened.name, str(paths[0]), {}, progress)
             return
         for k, (scan, at) in enumerate(zip(content.scans, content.times, strict=True)):
             step = part(progress, k / len(content), (k + 1) / len(content))
             title = f"{paths[0]} at time {at:g}"
-            self._fit_scan(scan, f"{opened.name}_{k:03}", title, {"time": at}, step)
+            with self.console.attempt(f"In {content.names[k]}, at time {at:g}: "):
+                self._fit_scan(scan, f"{opened.name}_{k:03}", title, {"time": at}, step)
 
     def _fit_scan(
-        self, scan: Scan, name: str, title: str, fields: dict[str, Any], progress: Progress | None
+        self, scan: Scan, name: str, title: str, fields: dict[str, float], progress: Progress | None
     ) -> None:
         settings = self.arguments.settings.without("attributes")
         result = run_fit(scan, settings, part(progress, 0, 0.9), self._tell)
@@ -109,23 +128,21 @@ class _Batch:
 
     def growth(self, paths: list[Path], progress: Progress) -> None:
         opened, methods = self._series(paths, part(progress, 0, 0)), self.arguments.method
-        try:
-            # The times went to the reader, which keeps each with its file.
-            settings = self.arguments.settings.without("times")
+        self._titles[opened.name] = _title(paths)
+        # The times went to the reader, which keeps each with its file.
+        settings = self.arguments.settings.without("times")
+        with _naming_flags():
             series, settings, notes = linked(
                 opened.content, settings, part(progress, 0, 0.2), self._tell
             )
-            for k, method in enumerate(methods):
-                edges = 0.2 + 0.8 * np.array([k, k + 1]) / len(methods)
-                step = part(progress, edges[0], edges[1], f"{method}: ")
+        for k, method in enumerate(methods):
+            edges = 0.2 + 0.8 * np.array([k, k + 1]) / len(methods)
+            step = part(progress, edges[0], edges[1], f"{method}: ")
+            with self.console.attempt(f"With {method}: " if methods[1:] else ""), _naming_flags():
                 result = modelled(
                     series, replace(settings, method=method), notes, part(step, 0, 0.5)
                 )
                 self._report(opened.name, result, part(step, 0.5, 1))
-        except NotAligned as error:
-            raise GrainsError(f"{error} Here: give --align.") from error
-        except Untracked as error:
-            raise GrainsError(f"{error} Here: give --track or --trust-ids.") from error
 
     def _report(self, name: str, result: GrowthResult, progress: Progress | None) -> None:
         self._tell(result.notes)
@@ -150,7 +167,9 @@ class _Batch:
         )
         self.console.show(f"{name}: {model}", _scans_text(table))
 
-    def _rate_tables(self, result: GrowthResult, progress: Progress | None) -> dict[str, Any]:
+    def _rate_tables(
+        self, result: GrowthResult, progress: Progress | None
+    ) -> dict[str, pd.DataFrame]:
         """A series that gives no rates still gives its model."""
         try:
             rates = result.with_rates(progress).rates
@@ -177,6 +196,17 @@ class _Batch:
             )
         self._tell(opened.notes)
         return opened
+
+
+@contextmanager
+def _naming_flags() -> Iterator[None]:
+    """Add the flag that mends it to an error whose remedy is written for a script."""
+    try:
+        yield
+    except NotAligned as error:
+        raise GrainsError(f"{error} Here: give --align.") from error
+    except Untracked as error:
+        raise GrainsError(f"{error} Here: give --track or --trust-ids.") from error
 
 
 def _scans_text(table: pd.DataFrame) -> str:

@@ -6,13 +6,17 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
-from napari_grains.errors import GrainsError, GrainsWarning
+from napari_grains.errors import GrainsError, GrainsWarning, without_name
 from napari_grains.progress import Progress
+
+TITLE_WIDTH = 40
+"""Characters of the input's name beside the bar: half of a narrow terminal."""
 
 
 class Console:
@@ -31,7 +35,8 @@ class Console:
     def job(self, source: str) -> Iterator[Progress]:
         """Work on one input, with a bar. A failure is reported, and the next input goes on."""
         layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
-        bar = tqdm(total=1.0, desc=source[-40:], bar_format=layout, leave=False, disable=None)
+        title = source[-TITLE_WIDTH:]
+        bar = tqdm(total=1.0, desc=title, bar_format=layout, leave=False, disable=None)
 
         def progress(share: float, text: str) -> None:
             bar.set_postfix_str(text, refresh=False)
@@ -41,13 +46,20 @@ class Console:
         with bar, warnings.catch_warnings():
             warnings.simplefilter("always", GrainsWarning)
             warnings.showwarning = lambda message, *_, **__: self.note(str(message))
-            try:
+            with self.attempt():
                 yield progress
-            except BrokenPipeError:
-                raise
-            except Exception as error:
-                kind = "" if isinstance(error, GrainsError) else f"{type(error).__name__}: "
-                self.fail(source, f"{kind}{error}")
+
+    @contextmanager
+    def attempt(self, where: str = "") -> Iterator[None]:
+        """A part of a job. A failure is reported after ``where``, and the job goes on."""
+        try:
+            yield
+        except BrokenPipeError:
+            raise
+        except GrainsError as error:
+            self.fail(self._source, where + without_name(error, Path(self._source)))
+        except Exception as error:
+            self.fail(self._source, f"{where}{type(error).__name__}: {error}")
 
     def note(self, *notes: str) -> None:
         for note in notes:
@@ -55,13 +67,19 @@ class Console:
                 self._notes.append(note)
                 tqdm.write(f"note: {self._source}: {note}", file=sys.stderr)
 
+    def note_afterwards(self, source: str, note: str) -> None:
+        """A note on a job that has ended."""
+        tqdm.write(f"note: {source}: {note}", file=sys.stderr)
+        for record in self.records:
+            if record["input"] == source and "notes" in record:
+                record["notes"].append(note)
+
     def fail(self, source: str, message: str) -> None:
-        name, _, rest = message.partition(": ")
-        message = " ".join((rest if rest and source.endswith(name) else message).split())
+        message = " ".join(message.split())
         self.records.append({"input": source, "error": message})
         tqdm.write(f"error: {source}: {message}", file=sys.stderr)
 
-    def record(self, **fields: Any) -> None:
+    def record(self, **fields: object) -> None:
         self.records.append({"input": self._source, **fields, "notes": list(self._notes)})
 
     def show(self, title: str, table: str) -> None:
@@ -75,7 +93,7 @@ class Console:
         return int(any("error" in record for record in self.records))
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """Values that strict JSON has: NaN becomes null."""
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
