@@ -80,7 +80,7 @@ def _axes(text: str) -> str:
     return "zyx" if text == "all" else text
 
 
-_VALUES: dict[Kind, tuple[Callable[[str], Any], str]] = {
+_VALUES: dict[Kind, tuple[Callable[[str], object], str]] = {
     "choice": (str, "NAME"),
     "whole": (int, "N"),
     "number": (float, "X"),

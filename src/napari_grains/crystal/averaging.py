@@ -1,7 +1,7 @@
 """The mean orientation of each grain, from an orientation in each voxel."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from napari_grains.crystal.phases import Phases, Symmetries
 from napari_grains.crystal.quaternions import from_euler
 from napari_grains.crystal.symmetry import CUBIC
 from napari_grains.data.attributes import checked_attributes
-from napari_grains.data.chunks import as_dask, block_shape
+from napari_grains.data.chunks import Voxels, as_dask, block_shape
 from napari_grains.data.grid import Region
 from napari_grains.engine.blocks import block_regions, regions
 from napari_grains.engine.runs import runs_of
@@ -34,9 +34,9 @@ class _Sums(NamedTuple):
 
 
 def mean_orientations(
-    labels: Any,
-    values: Any,
-    phases: Any = None,
+    labels: Voxels,
+    values: Voxels,
+    phases: Voxels | None = None,
     symmetries: Symmetries = CUBIC,
     *,
     background: int | None = 0,

@@ -1,20 +1,20 @@
 """Several values that all mean "no grain", made one."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from napari_grains.data.checks import require_memory, whole_numbers
-from napari_grains.data.chunks import as_dask
+from napari_grains.data.chunks import Voxels, as_dask
 from napari_grains.data.labels import is_lazy, slabs
 from napari_grains.errors import GrainsError
 
 
 def background_values(background: int | Sequence[int] | None) -> tuple[int, ...]:
     """The distinct values, in the order given."""
-    given: Any = sorted(background) if isinstance(background, set | frozenset) else background
+    given = sorted(background) if isinstance(background, set | frozenset) else background
     values = np.array([] if given is None else given, object, ndmin=1)
     if any(np.ndim(value) for value in values):
         raise GrainsError("The background must be a whole number, a list of them, or None.")
@@ -23,8 +23,8 @@ def background_values(background: int | Sequence[int] | None) -> tuple[int, ...]
 
 
 def with_one_background(
-    labels: Any, background: int | Sequence[int] | None
-) -> tuple[Any, int | None]:
+    labels: Voxels, background: int | Sequence[int] | None
+) -> tuple[Voxels, int | None]:
     """Labels of any shape with every background value made the first, and that value.
 
     With several values the labels are a copy, or a lazy array if they were lazy.
@@ -37,7 +37,9 @@ def with_one_background(
     if is_lazy(labels):
         meta = np.empty((0,) * len(labels.shape), dtype)
         return as_dask(labels).map_blocks(merge, meta=meta), values[0]
-    require_memory(labels.size * dtype.itemsize, "Merging the background values", "Crop the map.")
+    require_memory(
+        math.prod(labels.shape) * dtype.itemsize, "Merging the background values", "Crop the map."
+    )
     return merge(labels), values[0]
 
 
@@ -50,7 +52,7 @@ def widened(dtype: np.dtype, value: int) -> np.dtype:
     return np.dtype(np.int64) if wide.kind == "f" and dtype.kind != "f" else wide
 
 
-def _merged(labels: np.ndarray, values: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+def _merged(labels: Voxels, values: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     merged = np.array(labels, dtype, order="C")
     for region in slabs(merged.shape):
         for value in values[1:]:

@@ -1,7 +1,6 @@
 """Checks and conversions that several data classes share."""
 
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 import psutil
@@ -14,7 +13,7 @@ MAX_SIDE = 2**24
 MAX_GRAINS = 5_000_000
 
 
-def set_fields(instance: object, **fields: Any) -> None:
+def set_fields(instance: object, **fields: object) -> None:
     """Fill a frozen data class from its own ``__init__``; arrays become read-only views."""
     for name, value in fields.items():
         if isinstance(value, np.ndarray):

@@ -1,12 +1,31 @@
 """Label arrays that stay in their files, as dask arrays with chunks of a useful size."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+if TYPE_CHECKING:
+    import dask.array as da
+
 LAZY_BLOCK = 2**24
 """Voxels up to which the chunks of a lazy array are joined into one block."""
+
+
+class Sliceable(Protocol):
+    """Something that gives the values of a region, and need not know its own shape."""
+
+    @property
+    def dtype(self) -> np.dtype: ...
+
+    def __getitem__(self, key: Any, /) -> Any: ...
+
+
+class Voxels(Sliceable, Protocol):
+    """An array: numpy's, or a lazy one such as dask's, zarr's or HDF5's."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
 
 
 def _joined(shape: tuple[int, ...], chunk: tuple[int, ...], voxels: int) -> tuple[int, ...]:
@@ -34,7 +53,7 @@ def block_shape(shape: tuple[int, ...], voxels: int) -> tuple[int, ...]:
     return _joined(shape, tuple(start), voxels)
 
 
-def as_dask(labels: Any, thin_axis: int | None = None) -> Any:
+def as_dask(labels: Voxels, thin_axis: int | None = None) -> "da.Array":
     """A lazy array as a dask array whose chunks are blocks of its own whole chunks.
 
     Blocks do not extend along ``thin_axis``, from which single planes will be taken.
@@ -59,7 +78,7 @@ def as_dask(labels: Any, thin_axis: int | None = None) -> Any:
     return da.from_array(_Reader(labels), chunks=block, name=False, meta=meta, fancy=False)
 
 
-def lazy_block(labels: Any, reach: tuple[int, ...]) -> tuple[int, ...]:
+def lazy_block(labels: Voxels, reach: tuple[int, ...]) -> tuple[int, ...]:
     chunk = getattr(labels, "chunks", None)
     return _joined(reach, tuple(chunk), LAZY_BLOCK) if chunk else block_shape(reach, LAZY_BLOCK)
 
@@ -67,9 +86,9 @@ def lazy_block(labels: Any, reach: tuple[int, ...]) -> tuple[int, ...]:
 class _Reader:
     """Shows dask only slicing, because it would copy an array that has a ``copy`` method."""
 
-    def __init__(self, array: Any) -> None:
+    def __init__(self, array: Voxels) -> None:
         self.array = array
         self.shape, self.dtype, self.ndim = tuple(array.shape), array.dtype, len(array.shape)
 
-    def __getitem__(self, key: Any) -> np.ndarray:
+    def __getitem__(self, key: tuple[slice | int, ...]) -> np.ndarray:
         return np.asarray(self.array[key])

@@ -1,6 +1,6 @@
 """A labelled map."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from napari_grains.data.attributes import checked_attributes
 from napari_grains.data.background import with_one_background
 from napari_grains.data.checks import set_fields
+from napari_grains.data.chunks import Voxels
 from napari_grains.data.grid import Grid
 from napari_grains.data.labels import (
     as_integers,
@@ -172,7 +173,7 @@ class GrainMap:
         return f"GrainMap({kind}, {self.grid}, background={self.background})"
 
 
-def _probes(labels: np.ndarray) -> Any:
+def _probes(labels: np.ndarray) -> Iterator[tuple[int, ...] | slice]:
     """The middle row, which nearly always has a grain, and then everything."""
     yield tuple(side // 2 for side in labels.shape[:-1])
     yield from slabs(labels.shape)
@@ -191,7 +192,7 @@ def no_grain(background: int | None) -> GrainsError:
 
 
 def on_grid(
-    labels: Any,
+    labels: Voxels,
     grid: Grid,
     background: int | None,
     attributes: pd.DataFrame | None = None,

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from napari_grains.data.checks import label_dtype, require_memory, whole_numbers
-from napari_grains.data.chunks import as_dask
+from napari_grains.data.chunks import Voxels, as_dask
 from napari_grains.errors import GrainsError
 
 LOAD_LIMIT = 2**29
 """Bytes up to which a map in a file is loaded, instead of read on demand."""
 
 
-def is_lazy(labels: Any) -> bool:
+def is_lazy(labels: object) -> bool:
     """Whether the voxels are read on demand, and may not fit in memory."""
     while isinstance(labels, np.ndarray):
         labels = labels.base
@@ -53,7 +53,7 @@ def refuse_colour(shape: tuple[int, ...], dtype: np.dtype) -> None:
         )
 
 
-def take(labels: Any, axis: int, index: int) -> Any:
+def take(labels: Voxels, axis: int, index: int) -> Voxels:
     """One plane of ``labels``, which stays lazy if they are."""
     source = labels if isinstance(labels, np.ndarray) else as_dask(labels, thin_axis=axis)
     return source[(slice(None),) * axis + (index,)]

@@ -1,14 +1,17 @@
 """Cutting an array into blocks that fit in memory."""
 
 import itertools
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from napari_grains.data.chunks import as_dask, block_shape, lazy_block
+from napari_grains.data.chunks import Voxels, as_dask, block_shape, lazy_block
 from napari_grains.data.grain_map import GrainMap, on_grid
 from napari_grains.data.grid import Region, whole
 from napari_grains.kernels import pool
+
+if TYPE_CHECKING:
+    import dask.array as da
 
 MEMORY_BLOCK = 2**22
 """Voxels in a block of an array in memory."""
@@ -17,7 +20,7 @@ MEMORY_BLOCK = 2**22
 Index = tuple[int, ...]
 
 
-def read_region(labels: Any, region: Region) -> np.ndarray:
+def read_region(labels: Voxels, region: Region) -> np.ndarray:
     """A region as numpy. One with steps is read block by block: some readers load its whole box."""
     ranges = [range(side)[part] for side, part in zip(labels.shape, region, strict=True)]
     dense = all(len(indices) < 2 or indices.step == 1 for indices in ranges)
@@ -42,7 +45,7 @@ def regions(shape: tuple[int, ...], block: tuple[int, ...]) -> dict[Index, Regio
     return _between([[*range(0, n, step), n] for n, step in zip(shape, block, strict=True)])
 
 
-def block_regions(array: Any) -> dict[Index, Region]:
+def block_regions(array: "np.ndarray | da.Array") -> dict[Index, Region]:
     """The blocks of a numpy array, or the chunks of a dask array."""
     if isinstance(array, np.ndarray):
         return regions(array.shape, block_shape(array.shape, MEMORY_BLOCK))

@@ -1,11 +1,10 @@
 """Closing thin lines of background between grains."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from napari_grains.data.chunks import as_dask
+from napari_grains.data.chunks import Voxels, as_dask
 from napari_grains.data.labels import is_lazy
 from napari_grains.kernels.gaps import close_along_last_axis
 
@@ -13,7 +12,7 @@ from napari_grains.kernels.gaps import close_along_last_axis
 ROUNDS = 2
 
 
-def closed_gaps(labels: Any, background: int, width: int, periodic: tuple[bool, ...]) -> Any:
+def closed_gaps(labels: Voxels, background: int, width: int, periodic: tuple[bool, ...]) -> Voxels:
     """``labels`` with their gaps closed: a copy, or a lazy array if they are lazy."""
     reach = [min(ROUNDS * (width + 1), side) for side in labels.shape]
     close = partial(_closed, background=background, width=width)
@@ -27,12 +26,14 @@ def closed_gaps(labels: Any, background: int, width: int, periodic: tuple[bool, 
     if not any(periodic):
         return close(labels)
     margins = [margin if flag else 0 for margin, flag in zip(reach, periodic, strict=True)]
-    closed = close(np.pad(labels, [(margin, margin) for margin in margins], mode="wrap"))
+    closed = close(
+        np.pad(np.asarray(labels), [(margin, margin) for margin in margins], mode="wrap")
+    )
     inner = tuple(slice(m, m + side) for m, side in zip(margins, labels.shape, strict=True))
     return np.ascontiguousarray(closed[inner])
 
 
-def _closed(labels: np.ndarray, background: int, width: int) -> np.ndarray:
+def _closed(labels: Voxels, background: int, width: int) -> np.ndarray:
     closed = np.array(labels, order="C", ndmin=3)
     empty = closed == background
     bits = closed.view(f"u{closed.itemsize}")

@@ -3,12 +3,12 @@
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar, cast
 from uuid import uuid4
 
 import numpy as np
 
-from napari_grains.data.chunks import as_dask, block_shape
+from napari_grains.data.chunks import Sliceable, Voxels, as_dask, block_shape
 from napari_grains.data.grid import Grid, Region
 from napari_grains.engine import blocks
 from napari_grains.engine.reduction import GROUP
@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 
 
 def reduce_with_margins(
-    labels: Any,
+    labels: Sliceable,
     grid: Grid,
     pitch: Sequence[int],
     margins: Sequence[tuple[int, int]],
@@ -33,12 +33,12 @@ def reduce_with_margins(
     Blocks start at multiples of ``pitch``. ``margins`` are the voxels to read before and after a
     block on each axis; they stop at the faces of the box, or wrap round if it is periodic. Each
     task reads its own, so that no block waits in memory for its neighbours. A chunk in a margin
-    is therefore read again. ``labels`` need only be sliced and have a dtype.
+    is therefore read again.
     """
     if isinstance(labels, np.ndarray) or not hasattr(labels, "shape"):
         regions = blocks.regions(grid.shape, block_shape(grid.shape, 2 * blocks.MEMORY_BLOCK))
     else:
-        regions = blocks.block_regions(as_dask(labels))
+        regions = blocks.block_regions(as_dask(cast(Voxels, labels)))
     graph = Graph(f"grains-{uuid4().hex[:12]}", [], local=isinstance(labels, np.ndarray))
     job = graph.constant(_Job(labels, grid, margins, visit))
     starts = [
@@ -59,10 +59,10 @@ def reduce_with_margins(
 
 @dataclass(frozen=True, eq=False)
 class _Job:
-    labels: Any
+    labels: Sliceable
     grid: Grid
     margins: Sequence[tuple[int, int]]
-    visit: Callable[..., Any]
+    visit: Callable[..., object]
 
     def read(self, region: Region) -> np.ndarray:
         part = self.labels[region]
@@ -72,7 +72,7 @@ class _Job:
         return np.asarray(part)
 
 
-def _run(job: _Job, region: Region) -> Any:
+def _run(job: _Job, region: Region) -> object:
     grid = job.grid
     wider = tuple(
         slice(part.start - before, part.stop + after)

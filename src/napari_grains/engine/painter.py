@@ -1,7 +1,8 @@
 """Drawing a diagram on a grid, whole or in parts."""
 
 import math
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,12 +18,15 @@ from napari_grains.kernels.draw import cell_table, draw_cells
 from napari_grains.kernels.images import periodic_images
 from napari_grains.progress import Progress, tell
 
+if TYPE_CHECKING:
+    import dask.array as da
+
 MAX_IMAGES = 20_000_000
 SMALLEST_TASK = 2**18
 """Voxels below which a second thread costs more than it saves."""
 
 
-def padded(values: Any, fill: float) -> np.ndarray:
+def padded(values: Iterable[float], fill: float) -> np.ndarray:
     """A value an axis, with ``fill`` for z in 2D: the kernels know only 3D."""
     return np.array([fill, *values][-3:])
 
@@ -93,7 +97,7 @@ class Painter:
             self._fill(out, ranges)
         return out
 
-    def lazy(self) -> Any:
+    def lazy(self) -> "da.Array":
         """The whole grid as a dask array."""
         return as_dask(_Canvas(self))
 

@@ -3,16 +3,19 @@
 import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 from uuid import uuid4
 
 import numpy as np
 
-from napari_grains.data.chunks import as_dask
+from napari_grains.data.chunks import Voxels, as_dask
 from napari_grains.data.grid import Grid, Region
 from napari_grains.engine.blocks import Index, block_regions
 from napari_grains.engine.scheduling import Graph, compute
 from napari_grains.progress import Progress, tell
+
+if TYPE_CHECKING:
+    from dask.task_spec import TaskRef
 
 Result = TypeVar("Result")
 Faces = dict[tuple[int, int], list[np.ndarray]]
@@ -23,7 +26,7 @@ GROUP = 4
 
 
 def reduce_blocks(
-    arrays: Sequence[Any],
+    arrays: Sequence[Voxels],
     visit: Callable[..., Result],
     merge: Callable[[list[Result]], Result],
     progress: Progress | None = None,
@@ -42,7 +45,7 @@ def reduce_blocks(
 
 
 def reduce_with_seams(
-    labels: Any,
+    labels: Voxels,
     grid: Grid,
     visit: Callable[[Region, np.ndarray], tuple[Result, list[np.ndarray]]],
     visit_seam: Callable[..., Result],
@@ -70,10 +73,13 @@ def reduce_with_seams(
     return _finish(graph, results, merge, progress, text)
 
 
-def _inputs(arrays: Sequence[Any]) -> tuple[Graph, dict[Index, list[Any]], dict[Index, Region]]:
+def _inputs(
+    arrays: Sequence[Voxels],
+) -> tuple[Graph, dict[Index, list[object]], dict[Index, Region]]:
     lazy = {k: as_dask(a) for k, a in enumerate(arrays) if not isinstance(a, np.ndarray)}
-    leader = next(iter(lazy.values()), arrays[0])
-    lazy = {k: array.rechunk(leader.chunks) for k, array in lazy.items()}
+    leader = next(iter(lazy.values())) if lazy else np.asarray(arrays[0])
+    if not isinstance(leader, np.ndarray):
+        lazy = {k: array.rechunk(leader.chunks) for k, array in lazy.items()}
     # Memory of this process, mapped files included, is never sent to a cluster.
     graph = Graph(f"grains-{uuid4().hex[:12]}", list(lazy.values()), local=len(lazy) < len(arrays))
     regions = block_regions(leader)
@@ -89,7 +95,7 @@ def _inputs(arrays: Sequence[Any]) -> tuple[Graph, dict[Index, list[Any]], dict[
 
 def _finish(
     graph: Graph,
-    results: list[Any],
+    results: "list[TaskRef]",
     merge: Callable[[list[Result]], Result],
     progress: Progress | None,
     text: str,
@@ -108,7 +114,7 @@ def summed(parts: list[np.ndarray]) -> np.ndarray:
     return np.sum(parts, axis=0)
 
 
-def _call(function: Callable[..., Result], region: Region, *blocks: Any) -> Result:
+def _call(function: Callable[..., Result], region: Region, *blocks: Voxels) -> Result:
     return function(region, *map(np.asarray, blocks))
 
 
@@ -120,7 +126,7 @@ def _visit_with_faces(
     visit: Callable[..., tuple[Result, list[np.ndarray]]],
     axes: list[int],
     region: Region,
-    block: Any,
+    block: Voxels,
 ) -> tuple[Result, Faces]:
     result, arrays = visit(region, np.asarray(block))
     return result, {
@@ -165,7 +171,7 @@ def _with_seams(
     return _merged(merge, *results)
 
 
-def _nested(items: list[Any], layout: tuple[int, ...]) -> Any:
+def _nested(items: list[np.ndarray], layout: tuple[int, ...]) -> Any:
     if not layout:
         return items[0]
     size = len(items) // layout[0]

@@ -1,7 +1,6 @@
 """The one entry to all fitting methods."""
 
 from dataclasses import replace
-from typing import Any
 
 from napari_grains.data.checks import require_choice
 from napari_grains.data.diagram import Diagram
@@ -108,7 +107,7 @@ def fit_measured(
     effort: str,
     progress: Progress | None,
     scan: GrainMap | Moments,
-    **options: Any,
+    **options: object,
 ) -> Diagram:
     """`fit` for callers that have measured ``scan`` already."""
     if isinstance(scan, GrainMap):

@@ -1,6 +1,6 @@
 """From what files say, and what the user says, to a map or a series."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -22,6 +22,8 @@ from napari_grains.io.stored import Loaded, Stored
 
 __all__ = ["Default", "Opened", "Options", "arranged", "as_map", "opened"]
 
+Background = int | Sequence[int] | None
+
 
 class Opened(NamedTuple):
     """What `read` returns, with what a viewer needs to know about it."""
@@ -32,7 +34,7 @@ class Opened(NamedTuple):
     """False if a file of three axes did not say depth or time, and depth was assumed."""
     notes: tuple[str, ...]
     """A `Note` for each guess that changes the numbers, and plain text for the rest."""
-    coarser: tuple[Any, ...] = ()
+    coarser: tuple[FileArray, ...] = ()
     """Lazy levels of a map with fewer voxels, if its file has any."""
     segmented: bool = False
     """Whether the grains were made from orientations, with ``threshold`` and ``min_size``."""
@@ -134,7 +136,9 @@ def _given(axes: str, shape: tuple[int, ...]) -> str:
     return axes
 
 
-def as_map(stored: Stored, labels: Any, options: Options, lazy: bool | None) -> GrainMap:
+def as_map(
+    stored: Stored, labels: FileArray | np.ndarray, options: Options, lazy: bool | None
+) -> GrainMap:
     """One scan, ``labels``, of an arranged file. The options come before the file's values."""
     values = {
         name: getattr(stored, name) if getattr(options, name) is None else getattr(options, name)
@@ -148,7 +152,7 @@ def as_map(stored: Stored, labels: Any, options: Options, lazy: bool | None) -> 
     if isinstance(labels, FileArray) and not labels.files:
         lazy = False
     elif lazy is None:
-        lazy = labels.nbytes > LOAD_LIMIT and labels.chunks != labels.shape
+        lazy = labels.nbytes > LOAD_LIMIT and getattr(labels, "chunks", None) != labels.shape
     labels = labels.box() if not lazy and isinstance(labels, FileArray) else labels
     background = (
         stored.background if isinstance(options.background, Default) else options.background
@@ -171,7 +175,9 @@ def as_map(stored: Stored, labels: Any, options: Options, lazy: bool | None) -> 
     return scan
 
 
-def _without_nan(labels: Any, background: Any, chosen: bool) -> tuple[Any, Any]:
+def _without_nan(
+    labels: FileArray | np.ndarray, background: Background, chosen: bool
+) -> tuple[FileArray | np.ndarray, Background]:
     """The labels with the background value where they are NaN, and that value."""
     values = np.ravel([] if background is None else background).tolist()
     if isinstance(labels, FileArray):
@@ -214,7 +220,9 @@ def _as_content(stored: Stored, options: Options, name: str) -> GrainMap | Grain
                 "give the axes 'tyx'."
             )
         return as_map(stored, labels, options, options.lazy)
-    scans: Any = (labels.picked(0, index) for index in range(len(labels)))
+    scans: Iterable[FileArray] | np.ndarray = (
+        labels.picked(0, index) for index in range(len(labels))
+    )
     if options.lazy is False:
         scans = labels.box()
     return GrainSeries(

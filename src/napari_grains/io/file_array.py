@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import DTypeLike
 
 from napari_grains.data.checks import MAX_SIDE, MAX_VOXELS, require_memory
 from napari_grains.data.grid import Region
@@ -46,7 +47,7 @@ class FileArray(NDArrayOperatorsMixin):
         self,
         path: Path,
         shape: Sequence[int],
-        dtype: Any,
+        dtype: DTypeLike,
         *,
         fetch: Callable[[Path, Region], np.ndarray] | None = None,
         load: Callable[[Path], np.ndarray] | None = None,
@@ -121,7 +122,9 @@ class FileArray(NDArrayOperatorsMixin):
         view._flipped = self._flipped ^ {self._axes[axis]}
         return view
 
-    def converted(self, convert: Callable[[np.ndarray], np.ndarray], dtype: Any) -> "FileArray":
+    def converted(
+        self, convert: Callable[[np.ndarray], np.ndarray], dtype: DTypeLike
+    ) -> "FileArray":
         """The lazy array with ``convert``, which must pickle, applied to each block."""
         view = copy(self)
         view._conversions, view.dtype = (*self._conversions, convert), np.dtype(dtype)
@@ -130,10 +133,10 @@ class FileArray(NDArrayOperatorsMixin):
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self[...], dtype)
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
         """So that ``labels == 7`` compares voxels."""
         if any(isinstance(out, FileArray) for out in keywords.get("out", ())):
             return NotImplemented
@@ -172,6 +175,7 @@ class FileArray(NDArrayOperatorsMixin):
                 return self._load(self.path).reshape(shape)
             if self._fetch is not None:
                 return self._fetch(self.path, region)
+            assert self._load is not None
             whole = _last_loaded(self._load, self.path, self._stamp)
             return whole.reshape(self._stored)[region].copy()
 
@@ -180,7 +184,7 @@ class FileArray(NDArrayOperatorsMixin):
 
 
 @lru_cache(maxsize=1)
-def _last_loaded(load: Any, path: Path, version: Stamp) -> np.ndarray:
+def _last_loaded(load: Callable[[Path], np.ndarray], path: Path, version: Stamp) -> np.ndarray:
     """Kept, so that going through the planes of a scan unpacks its file once."""
     return load(path)
 

@@ -5,10 +5,10 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from napari_grains.data.chunks import Voxels
 from napari_grains.data.grain_map import GrainMap
 from napari_grains.data.series import GrainSeries
 from napari_grains.errors import GrainsError
@@ -157,7 +157,7 @@ def require_no_source(paths: Sequence[Path], export: Export) -> None:
             )
 
 
-def _file_arrays(labels: Any) -> Iterator[FileArray]:
+def _file_arrays(labels: Voxels) -> Iterator[FileArray]:
     """The array itself, or those that a dask array is made from."""
     if isinstance(labels, FileArray):
         yield labels

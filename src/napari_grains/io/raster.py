@@ -86,7 +86,9 @@ class Raster:
         return label_dtype(*self.value_range(progress))
 
 
-def of_maps(scans: Sequence[GrainMap], times: Any = None, time_unit: str = "") -> Raster:
+def of_maps(
+    scans: Sequence[GrainMap], times: np.ndarray | None = None, time_unit: str = ""
+) -> Raster:
     first = scans[0]
     types = {np.dtype(scan.labels.dtype).name for scan in scans}
     chunk = getattr(first.labels, "chunksize", None) or getattr(first.labels, "chunks", None)
@@ -120,7 +122,7 @@ def of_diagrams(
     ids: np.ndarray,
     grid: Grid,
     within: Callable[[int], GrainMap | None],
-    times: Any = None,
+    times: np.ndarray | None = None,
     time_unit: str = "",
 ) -> Raster:
     """``diagram(index)`` is asked for when its turn comes; ``ids`` are those of all times."""
@@ -166,6 +168,6 @@ def to_corner(grid: Grid) -> tuple[list[int], list[float], list[float]]:
     return list(grid.shape[::-1]), list(grid.spacing[::-1]), corner[::-1].tolist()
 
 
-def spaced(values: Sequence[Any]) -> str:
+def spaced(values: Sequence[object]) -> str:
     """Numbers as text that reads back exactly."""
     return " ".join(map(repr, values))

@@ -4,7 +4,7 @@ import glob
 import os
 from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +31,8 @@ from napari_grains.io.solvers import SOLVERS, is_unedited, settings_beside, sign
 from napari_grains.io.tables.writer import is_table
 from napari_grains.progress import Progress, part, tell
 
+Spatial = Diagram | GrowthModel | GrainMap | GrainSeries
+
 RASTERS = offered("voxels")
 MAX_TIMES = 100_000
 """More times than this are a slip in the step, and would fill the disk."""
@@ -56,7 +58,7 @@ class Plan(NamedTuple):
         return [*self.parts, *self.settings.values()]
 
 
-def suffixes(content: Any) -> dict[str, str]:
+def suffixes(content: object) -> dict[str, str]:
     """The formats that can hold ``content``, the best first: a description for each suffix."""
     if isinstance(content, Diagram | GrowthModel):
         return offered("cells", "voxels", *_surfaces(content), "table")
@@ -70,19 +72,21 @@ def suffixes(content: Any) -> dict[str, str]:
     )
 
 
-def _surfaces(content: Any) -> list[Holds]:
+def _surfaces(content: Spatial) -> list[Holds]:
     return ["surfaces"] if _ndim(content) == 3 else []
 
 
-def _ndim(content: Any) -> int:
+def _ndim(content: Spatial) -> int:
     if isinstance(content, GrowthModel):
         return content.moments[0].ndim
+    if isinstance(content, GrainSeries):
+        content = cast(GrainMap, content.scans[0])
     return content.ndim if isinstance(content, Diagram) else content.grid.ndim
 
 
 def save(
     path: str | os.PathLike[str],
-    content: Any,
+    content: Savable,
     *,
     grid: Grid | None = None,
     times: ArrayLike | None = None,
@@ -165,8 +169,7 @@ def planned(
         assert chosen is not None
         if solver is not None:
             chosen = _for_solver(solver, chosen)
-        drawn = isinstance(content, Diagram | GrowthModel)
-        _check_options(content, drawn, grid, times, within)
+        _check_options(content, grid, times, within)
         instants = None if times is None else _checked_times(times)
         if isinstance(content, Diagram | GrowthModel):
             grid = grid or content.grid or getattr(within or content.sample, "grid", None)
@@ -194,7 +197,10 @@ def _for_solver(solver: str, chosen: Format) -> Format:
     return own
 
 
-def _check_options(content: Any, drawn: bool, grid: Any, times: Any, within: Any) -> None:
+def _check_options(
+    content: Savable, grid: Grid | None, times: ArrayLike | None, within: GrainMap | None
+) -> None:
+    drawn = isinstance(content, Diagram | GrowthModel)
     if times is not None and not isinstance(content, GrowthModel):
         raise GrainsError("Only a growth model can be saved at chosen times. Leave out times.")
     if not drawn and (within is not None or grid not in (None, getattr(content, "grid", None))):
@@ -203,7 +209,7 @@ def _check_options(content: Any, drawn: bool, grid: Any, times: Any, within: Any
         )
     if not isinstance(grid, Grid | None) or not isinstance(within, GrainMap | None):
         raise GrainsError("The grid must be a Grid, such as scan.grid, and within a GrainMap.")
-    if drawn:
+    if isinstance(content, Diagram | GrowthModel):
         ndim = _ndim(content)
         if any(other and other.ndim != ndim for other in (grid, within and within.grid)):
             raise GrainsError(f"The cells are {ndim}D, so they need a {ndim}D grid and map.")

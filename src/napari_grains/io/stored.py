@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_grains.data.grain_map import GrainMap
 from napari_grains.io.faults import SeveralCandidates, choose
@@ -115,13 +116,13 @@ def likely_maps(arrays: Arrays) -> list[str]:
     return [n for n in kept if arrays[n][1].kind in "iu" or _IDS.search(names[n])] or kept
 
 
-def from_corner(corner: Any, spacing: Any) -> dict[str, Any]:
+def from_corner(corner: ArrayLike, spacing: ArrayLike) -> dict[str, Any]:
     """Spacing and origin in array order, from the box's corner and spacing in x, y, z order."""
     steps = decimals(spacing)[::-1]
     return {"spacing": steps.tolist(), "origin": (decimals(corner)[::-1] + steps / 2).tolist()}
 
 
-def decimals(values: Any) -> np.ndarray:
+def decimals(values: ArrayLike) -> np.ndarray:
     """As float64. A float32 becomes the decimal it was typed as: 0.35, not 0.3499999940."""
     array = np.ravel(values)
     return (array.astype(str) if array.dtype == np.float32 else array).astype(np.float64)

@@ -94,7 +94,7 @@ def flat_measures(measures: Mapping[str, Any]) -> dict[str, float]:
     }
 
 
-def format_value(value: Any, unit: str = "") -> str:
+def format_value(value: object, unit: str = "") -> str:
     """A table value for reading. Shares, whose unit is "%", become percentages."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"

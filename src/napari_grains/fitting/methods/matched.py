@@ -2,7 +2,6 @@
 
 from copy import copy
 from dataclasses import replace
-from typing import Any
 
 from napari_grains.data.diagram import Diagram
 from napari_grains.data.grain_map import GrainMap
@@ -46,7 +45,7 @@ def _matched_within(
         extent = grid  # No voxel is background, so the map need not be read again.
     level, shaped = EFFORT_LEVELS[effort], moments.covariances is not None
     diagram = heuristic(moments, "h1" if shaped else "laguerre")
-    settings: dict[str, Any] = {"method": "matched", "effort": effort}
+    settings: dict[str, object] = {"method": "matched", "effort": effort}
     start, matching = Cells.of(diagram, grid), None
     try:
         points = sample_points(moments, extent, None, level, part(progress, 0, 0.1))

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from napari_grains.quality.comparison import accuracies
 
 
 def refined(task: FitTask) -> Diagram:
-    settings: dict[str, Any] = {"method": "refined", "effort": task.effort}
+    settings: dict[str, object] = {"method": "refined", "effort": task.effort}
     attempts: list[Refinement] = []
     try:
         refine(task, attempts, part(task.progress, 0, 0.95))

@@ -25,6 +25,7 @@ BATCH = 2**18
 """Triangles that are laid out at a time."""
 
 VTK_TRIANGLE = 5
+"""VTK's code for this type of cell."""
 
 
 class Shells(NamedTuple):

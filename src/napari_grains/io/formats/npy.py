@@ -1,7 +1,7 @@
 """Reading NumPy's .npy files, without pickles."""
 
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Literal
 
 import numpy as np
 
@@ -19,7 +19,7 @@ def read(path: Path, options: Options) -> Stored:
     return Stored(raw_array(path, offset, shape, dtype, order), unstated_axes(shape), certain=False)
 
 
-def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], Any, np.dtype]:
+def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], Literal["C", "F"], np.dtype]:
     """Shape, order ("C" or "F") and type. The file is left at the first value."""
     npy = np.lib.format
     read = npy.read_array_header_1_0 if npy.read_magic(file)[0] == 1 else npy.read_array_header_2_0

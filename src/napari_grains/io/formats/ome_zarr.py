@@ -4,9 +4,10 @@ import json
 import math
 import os
 import re
+from collections.abc import Iterator
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -29,6 +30,9 @@ from napari_grains.io.stored import (
 )
 from napari_grains.io.voxels.own_record import with_own_record
 from napari_grains.progress import Progress, part, tell
+
+if TYPE_CHECKING:
+    import zarr
 
 CHUNKS = {2: (1024, 1024), 3: (32, 256, 256)}
 """Shallow, so that one plane is cheap."""
@@ -86,50 +90,62 @@ def read(path: Path, options: Options) -> Stored:
     root = zarr.open(path, mode="r")
     if isinstance(root, zarr.Array):
         return Stored(_lazy(path, root), _bare_axes(root), certain=False)
-    nodes = dict(_images(root, ""))
+    nodes = dict(_images(path, root, ""))
     labelled = [name for name, node in nodes.items() if _is_labels(name, node)]
     bare = {n: (a.shape, a.dtype) for n, a in nodes.items() if isinstance(a, zarr.Array)}
     name = choose(list(nodes), options.dataset, labelled or likely_maps(bare))
-    if name in bare:
-        return Stored(_lazy(path, nodes[name]), _bare_axes(nodes[name]), certain=False)
-    stored = _multiscale(path, nodes[name], certain=name in labelled)
-    return with_own_record(stored, nodes[name].attrs.get(OWN_KEY))
+    if isinstance(node := nodes[name], zarr.Array):
+        return Stored(_lazy(path, node), _bare_axes(node), certain=False)
+    stored = _multiscale(path, node, certain=name in labelled)
+    return with_own_record(stored, _attribute(node, OWN_KEY))
 
 
-def _ome(group: Any) -> Any:
-    return group.attrs.get("ome", group.attrs)
+def _attribute(node: "zarr.Group | zarr.Array", name: str) -> Any:
+    """The JSON under this name, or None."""
+    return node.attrs.get(name)
 
 
-def _is_labels(name: str, node: Any) -> bool:
+def _ome(node: "zarr.Group | zarr.Array") -> Any:
+    """The JSON that describes an image. Before version 0.5 it has no key of its own."""
+    return node.attrs.get("ome", node.attrs)
+
+
+def _is_labels(name: str, node: "zarr.Group | zarr.Array") -> bool:
     return "image-label" in _ome(node) or "labels" in name.split("/")[:-1]
 
 
-def _images(group: Any, name: str) -> Any:
+def _images(
+    store: Path, group: "zarr.Group", name: str
+) -> "Iterator[tuple[str, zarr.Group | zarr.Array]]":
     """The name and the node of each multiscale image and each bare array."""
+    import zarr
+
     multiscale = "multiscales" in _ome(group)
     if multiscale:
         yield name or "image", group
     # Listed by hand, because zarr warns of any other file in the folder.
-    for folder in sorted(filter(is_store, Path(group.store.root, group.path).iterdir())):
+    for folder in sorted(filter(is_store, (store / group.path).iterdir())):
         if multiscale and folder.name != "labels":
             continue
         node, path = group[folder.name], f"{name}/{folder.name}".lstrip("/")
-        if not hasattr(node, "shape"):
-            yield from _images(node, path)
+        if isinstance(node, zarr.Group):
+            yield from _images(store, node, path)
         elif node.ndim >= 2 and node.dtype.kind in "iufb":
             yield path, node
 
 
-def _bare_axes(array: Any) -> str:
-    names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
+def _bare_axes(array: "zarr.Array") -> str:
+    names = getattr(array.metadata, "dimension_names", None) or _attribute(
+        array, "_ARRAY_DIMENSIONS"
+    )
     letters = "".join(str(name) for name in names or ())
     return letters if are_axes(letters, array.ndim) else unstated_axes(array.shape)
 
 
-def _multiscale(path: Path, group: Any, certain: bool) -> Stored:
+def _multiscale(path: Path, group: "zarr.Group", certain: bool) -> Stored:
     image = _ome(group)["multiscales"][0]
     finest = image["datasets"][0]
-    array = group[finest["path"]]
+    array, *coarser = (cast("zarr.Array", group[level["path"]]) for level in image["datasets"])
     system = image.get("coordinateSystems", [image])[0]  # Version 0.6 keeps the axes there.
     axes = [
         axis if isinstance(axis, dict) else {"name": axis}
@@ -163,26 +179,26 @@ def _multiscale(path: Path, group: Any, certain: bool) -> Stored:
         times=times,
         time_unit=time_unit,
         certain=certain,
-        coarser=tuple(_lazy(path, group[level["path"]]) for level in image["datasets"][1:]),
+        coarser=tuple(_lazy(path, level) for level in coarser),
     )
 
 
-def _steps(transformations: list[Any]) -> Any:
+def _steps(transformations: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
     for step in transformations:
         yield from _steps(step["transformations"]) if "transformations" in step else [step]
 
 
-def _lazy(path: Path, array: Any) -> FileArray:
+def _lazy(path: Path, array: "zarr.Array") -> FileArray:
     fetch = partial(_fetch, array.path)
     return FileArray(path, array.shape, array.dtype, fetch=fetch, chunks=array.chunks)
 
 
 def _fetch(name: str, path: Path, region: Region) -> np.ndarray:
-    return _array(path, name, stamp(path))[region]
+    return np.asarray(_array(path, name, stamp(path))[region])
 
 
 @lru_cache(maxsize=32)
-def _array(path: Path, name: str, version: Stamp) -> Any:
+def _array(path: Path, name: str, version: Stamp) -> "zarr.Array":
     import zarr
 
     return zarr.open_array(path, path=name, mode="r")
@@ -200,7 +216,7 @@ def write(path: Path, export: Export, progress: Progress | None) -> None:
     chunks = CHUNKS[grid.ndim]
     block = (*chunks[:-1], chunks[-1] * max(BLOCK // math.prod(chunks), 1))
 
-    def level(name: int, shape: tuple[int, ...]) -> Any:
+    def level(name: int, shape: tuple[int, ...]) -> "zarr.Array":
         return group.create_array(
             str(name),
             shape=(len(raster),) * timed + shape,

@@ -13,6 +13,7 @@ from napari_grains.io.voxels.pictures import grey
 
 START = b"\x89PNG\r\n\x1a\n"
 PALETTE = 3
+"""The colour type, in a PNG's header, of a picture whose pixels are indices."""
 
 
 def read(path: Path, options: Options) -> Stored:

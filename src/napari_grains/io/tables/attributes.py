@@ -18,6 +18,7 @@ from napari_grains.io.tables.table import Roles, Table, require_distinct
 from napari_grains.io.tables.text.numbers import is_missing, is_number
 
 _GLANCE = 500
+"""Cells that are enough to see whether a column of text is mostly numbers."""
 _RESERVED = ("id", *EULER, "phase", "symmetry")
 _KINDS: dict[str, tuple[Callable[[str], int], str, str]] = {
     "int": (int, "Int64", "int64"),

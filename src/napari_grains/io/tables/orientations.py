@@ -19,6 +19,7 @@ from napari_grains.io.tables.dialects import FLAGS
 from napari_grains.io.tables.table import Roles, Table
 
 _TURN = 2 * np.pi + 0.01
+"""The largest angle in radians, with room for a file that rounds 2π up."""
 _TOLERANCE = 0.02
 """How far rounded numbers may be from those of a rotation."""
 
@@ -91,7 +92,7 @@ class Crystals(NamedTuple):
     """(n, 3) Bunge angles in degrees, NaN where unknown."""
     kinds: np.ndarray
     """(n,) positions in the next two."""
-    phases: list[Any]
+    phases: list[str | None]
     symmetries: list[str | None]
     used: list[str]
     """The columns that all this stands for."""
@@ -186,8 +187,12 @@ def _from_other_forms(
 
 
 def _phases(
-    table: Table, roles: Roles, rows: pd.DataFrame, given: Any, notes: list[str]
-) -> tuple[np.ndarray, list[Any], list[str | None]]:
+    table: Table,
+    roles: Roles,
+    rows: pd.DataFrame,
+    given: str | Mapping[Any, str] | None,
+    notes: list[str],
+) -> tuple[np.ndarray, list[str | None], list[str | None]]:
     """For each row its kind of crystal, and for each kind its phase and symmetry."""
     kinds, pairs = np.zeros(len(rows), np.intp), [(None, None)]
     if "phase" in roles:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ _OFF_GRID = 0.25
 """How far rounding may have moved a position, in steps."""
 
 _LEAST_FILL = 0.005
+"""Rows that fill less of their grid are scattered points whose positions were rounded."""
 _LEAST_JOINED = 0.5
 """The share of pixels that have a neighbour along the fuller axis."""
 
@@ -44,7 +45,7 @@ class PixelGrid:
         places = self.places
         return len(places) == math.prod(self.shape) and bool((places[1:] > places[:-1]).all())
 
-    def image(self, values: np.ndarray, fill: Any) -> np.ndarray:
+    def image(self, values: np.ndarray, fill: float) -> np.ndarray:
         """The value of each pixel: of its last row, or ``fill`` if it has none."""
         if self._in_order:
             return values.reshape(*self.shape, *values.shape[1:])

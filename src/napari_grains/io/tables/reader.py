@@ -37,6 +37,7 @@ Kind = Literal["grains", "diagram", "pixels", "orientations", "matrix"]
 
 _SLICE = "number of the slice"
 _FEWEST_PIXELS = 9
+"""Fewer rows than 3 × 3 lie on a grid too easily by chance."""
 _GLANCE = 20_000
 """Rows that are enough to see whether ids repeat, or neighbours are alike."""
 

@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from napari_grains.data.attributes import with_attributes
 from napari_grains.data.diagram import Diagram
@@ -26,7 +27,7 @@ from napari_grains.quality.report import Report
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
 
-def is_table(content: Any) -> bool:
+def is_table(content: object) -> TypeGuard[pd.DataFrame | Report]:
     return isinstance(content, pd.DataFrame | Report)
 
 
@@ -42,7 +43,7 @@ def table_text(frame: pd.DataFrame, separator: str = ",", header: bool = True) -
     return frame.to_csv(sep=separator, index=False, header=header, lineterminator="\n")
 
 
-def _as_text(cell: Any) -> Any:
+def _as_text(cell: object) -> object:
     risky = isinstance(cell, str) and FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
     return f"'{cell}" if risky else cell
 
@@ -103,10 +104,10 @@ def _report_columns(report: Report) -> pd.DataFrame:
     return _with_record(grains.rename(columns=header), {"attributes": declared} if names else {})
 
 
-def _columns(table: Diagram | Moments, grid: Grid | None) -> dict[str, Any]:
+def _columns(table: Diagram | Moments, grid: Grid | None) -> dict[str, ArrayLike]:
     letters = axis_names(table.ndim)
     pairs = list(itertools.combinations_with_replacement(range(table.ndim), 2))
-    columns: dict[str, Any] = {"id": table.ids}
+    columns: dict[str, ArrayLike] = {"id": table.ids}
     if isinstance(table, Diagram):
         unit = grid.unit if grid else NO_UNIT
         columns |= {_header(f"site_{a}", unit): table.sites[:, i] for i, a in enumerate(letters)}
@@ -140,7 +141,10 @@ def _column_name(name: str) -> str:
 
 
 def _rows(
-    columns: dict[str, Any], table: Diagram | Moments, grid: Grid | None, kinds: Mapping[str, str]
+    columns: dict[str, ArrayLike],
+    table: Diagram | Moments,
+    grid: Grid | None,
+    kinds: Mapping[str, str],
 ) -> pd.DataFrame:
     """The columns, then the attributes named in ``kinds``, then the record."""
     rows, grid = pd.DataFrame(columns), grid or table.grid
@@ -156,7 +160,7 @@ def _rows(
     return _with_record(rows, record)
 
 
-def _with_record(rows: pd.DataFrame, record: dict[str, Any]) -> pd.DataFrame:
+def _with_record(rows: pd.DataFrame, record: Mapping[str, object]) -> pd.DataFrame:
     """In one cell of a last column: a comment line would trip up other programs."""
     return (
         rows.assign(**{OWN_KEY: [plain_json(record)] + [""] * (len(rows) - 1)}) if record else rows

@@ -5,17 +5,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from napari_grains.data.grid import Region
 from napari_grains.io.faults import damaged
 from napari_grains.io.file_array import FileArray
 
+Order = Literal["C", "F"]
+
 
 def raw_array(
-    path: Path, offset: int, shape: Sequence[int], dtype: Any, order: str = "C"
+    path: Path, offset: int, shape: Sequence[int], dtype: DTypeLike, order: Order = "C"
 ) -> FileArray:
     """Uncompressed voxels that lie in one piece, read through a memory map."""
     layout = _Raw(offset, tuple(shape), np.dtype(dtype), order)
@@ -27,7 +30,7 @@ def raw_array(
 
 
 class _Raw:
-    def __init__(self, offset: int, shape: tuple[int, ...], dtype: np.dtype, order: Any) -> None:
+    def __init__(self, offset: int, shape: tuple[int, ...], dtype: np.dtype, order: Order) -> None:
         self.offset, self.shape, self.dtype, self.order = offset, shape, dtype, order
 
     def fetch(self, path: Path, region: Region) -> np.ndarray:
@@ -39,7 +42,9 @@ class _Raw:
         return values.reshape(self.shape, order=self.order)
 
 
-def text_array(path: Path, start: int, stop: int, shape: Sequence[int], dtype: Any) -> FileArray:
+def text_array(
+    path: Path, start: int, stop: int, shape: Sequence[int], dtype: DTypeLike
+) -> FileArray:
     """Numbers between white space, from one byte of a file to another."""
     count, dtype = math.prod(shape), np.dtype(dtype)
     array = FileArray(path, shape, dtype, load=_Text(start, stop, count, dtype))

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,7 @@ SETTLING = np.array([HOTTEST, HOTTEST / 3])
 def composite(task: FitTask) -> Diagram:
     budget = task.options.get("budget", BUDGET)
     require_budget(budget)
-    settings: dict[str, Any] = {
+    settings: dict[str, object] = {
         "method": "composite",
         "effort": task.effort,
         "budget": float(budget),

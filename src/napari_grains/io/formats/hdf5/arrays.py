@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,18 +12,21 @@ from napari_grains.io.faults import damaged
 from napari_grains.io.file_array import FileArray
 from napari_grains.io.stored import may_be_map
 
+if TYPE_CHECKING:
+    import h5py
 
-def open_hdf5(path: Path) -> Any:
+
+def open_hdf5(path: Path) -> "h5py.File":
     import h5py
 
     return h5py.File(path, "r")
 
 
-def arrays_in(group: Any) -> dict[str, Any]:
+def arrays_in(group: "h5py.Group") -> "dict[str, h5py.Dataset]":
     """By path, the numeric datasets that have two to four axes longer than one."""
     found = {}
 
-    def visit(name: str, item: Any) -> None:
+    def visit(name: str, item: "h5py.Dataset | h5py.Group") -> None:
         if may_be_map(getattr(item, "shape", None) or ()) and item.dtype.kind in "iufb":
             found[item.name] = item
 
@@ -31,7 +34,7 @@ def arrays_in(group: Any) -> dict[str, Any]:
     return found
 
 
-def lazy_dataset(path: Path, dataset: Any) -> FileArray:
+def lazy_dataset(path: Path, dataset: "h5py.Dataset") -> FileArray:
     import h5py
 
     fetch = partial(_fetch, dataset.name)
@@ -53,13 +56,13 @@ def _fetch(name: str, path: Path, region: Region) -> np.ndarray:
         return file[name][region]
 
 
-def text(value: Any) -> str:
+def text(value: object) -> str:
     """An attribute as text, however it was stored."""
     value = np.ravel(value)[0] if isinstance(value, np.ndarray) and value.size else value
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def numbers(value: Any, count: int, name: str) -> np.ndarray:
+def numbers(value: "np.ndarray | h5py.Dataset", count: int, name: str) -> np.ndarray:
     """An attribute or a small dataset, which must be ``count`` numbers."""
     if getattr(value, "size", None) != count or value.dtype.kind not in "iuf":
         raise damaged(f"{name} is not {count} numbers")

@@ -1,7 +1,7 @@
 """Reading DREAM.3D files, versions 7 and 8 (DREAM3D-NX)."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,16 +16,19 @@ from napari_grains.io.voxels.orientations import (
     with_grain_orientations,
 )
 
+if TYPE_CHECKING:
+    import h5py
+
 USUAL_NAMES = ("featureids", "grainids")
 UNITS = {4: "pm", 5: "nm", 6: "um", 7: "mm", 8: "cm", 10: "m", 21: "angstrom"}
 """The values of ``LengthUnit`` in version 8."""
 
 
-def recognises(file: Any) -> bool:
+def recognises(file: "h5py.File") -> bool:
     return "FileVersion" in file.attrs and ("DataContainers" in file or "DataStructure" in file)
 
 
-def find(path: Path, file: Any, options: Options) -> Stored:
+def find(path: Path, file: "h5py.File", options: Options) -> Stored:
     """Whole numbers, one a cell, in an image geometry; or else grains made from its angles."""
     cells = {n: a for n, a in arrays_in(file).items() if a.ndim == 4 and _geometry(a) is not None}
     arrays = {name: a for name, a in cells.items() if a.dtype.kind in "iu" and a.shape[3] == 1}
@@ -60,7 +63,7 @@ def _among(dataset: str | None, names: list[str]) -> bool:
     return dataset is None or any(name.endswith(f"/{dataset.strip('/')}") for name in names)
 
 
-def _geometry(array: Any) -> Any:
+def _geometry(array: "h5py.Dataset") -> Any:
     """The datasets (version 7) or attributes (version 8) that describe an array's grid."""
     container = array.parent.parent
     if "_SIMPL_GEOMETRY/SPACING" in container:
@@ -68,7 +71,7 @@ def _geometry(array: Any) -> Any:
     return container.attrs if "_SPACING" in container.attrs else None
 
 
-def _placed(path: Path, array: Any) -> Stored:
+def _placed(path: Path, array: "h5py.Dataset") -> Stored:
     geometry = _geometry(array)
     sides, corner, steps = (
         numbers(geometry.get(name, geometry.get(f"_{name}")), 3, name)
@@ -86,19 +89,19 @@ def _placed(path: Path, array: Any) -> Stored:
     return Stored(labels, "zyx", unit=unit, **from_corner(corner, steps))
 
 
-def _in_container(array: Any, name: str) -> list[Any]:
+def _in_container(array: "h5py.Dataset", name: str) -> "list[h5py.Dataset]":
     """The datasets of this name in the groups beside that of ``array``, under any names."""
     groups = array.parent.parent.values()
     return [group[name] for group in groups if hasattr(group, "keys") and name in group]
 
 
-def _feature_angles(array: Any) -> list[Any]:
+def _feature_angles(array: "h5py.Dataset") -> "list[h5py.Dataset]":
     """The tables with a row for each feature. The first row stands for no feature."""
     found = _in_container(array, "AvgEulerAngles") or _in_container(array, "EulerAngles")
     return [table for table in found if table.shape[1:] == (3,) and len(table) > 1]
 
 
-def _symmetries(array: Any) -> dict[int, str]:
+def _symmetries(array: "h5py.Dataset") -> dict[int, str]:
     from napari_grains.crystal.symmetry import symmetry_of_code
 
     codes = [np.ravel(table[()]) for table in _in_container(array, "CrystalStructures")]
@@ -107,7 +110,7 @@ def _symmetries(array: Any) -> dict[int, str]:
 
 
 def _voxel_orientations(
-    path: Path, angles: Any, options: Options, masked: bool = False
+    path: Path, angles: "h5py.Dataset", options: Options, masked: bool = False
 ) -> VoxelOrientations:
     """From the Euler angles, because files exist whose quaternions disagree with them."""
 

@@ -1,7 +1,7 @@
 """Reading the result files of GrainMapper3D (laboratory DCT)."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,14 +12,17 @@ from napari_grains.io.options import Options
 from napari_grains.io.stored import Stored, decimals, from_corner
 from napari_grains.io.voxels.orientations import VoxelOrientations, from_rodrigues
 
+if TYPE_CHECKING:
+    import h5py
+
 GRAIN_IDS = "/LabDCT/Data/GrainId"
 
 
-def recognises(file: Any) -> bool:
+def recognises(file: "h5py.File") -> bool:
     return "LabDCT/Data" in file
 
 
-def find(path: Path, file: Any, options: Options) -> Stored:
+def find(path: Path, file: "h5py.File", options: Options) -> Stored:
     arrays = arrays_in(file["LabDCT/Data"])
     vectors = arrays.get("/LabDCT/Data/Rodrigues")
     maps = {name: array for name, array in arrays.items() if array.ndim == 3}
@@ -36,7 +39,7 @@ def find(path: Path, file: Any, options: Options) -> Stored:
     return _orientations(path, file, vectors).segmented(_placed(path, file, vectors), options)
 
 
-def _placed(path: Path, file: Any, array: Any) -> Stored:
+def _placed(path: Path, file: "h5py.File", array: "h5py.Dataset") -> Stored:
     scan = file["LabDCT"]
     centre, steps = (decimals(numbers(scan.get(name), 3, name)) for name in ("Center", "Spacing"))
     if "VirtualShift" in scan:
@@ -46,7 +49,7 @@ def _placed(path: Path, file: Any, array: Any) -> Stored:
     return Stored(lazy_dataset(path, array), "zyx", unit="mm", **from_corner(corner, steps))
 
 
-def _orientations(path: Path, file: Any, vectors: Any) -> VoxelOrientations:
+def _orientations(path: Path, file: "h5py.File", vectors: "h5py.Dataset") -> VoxelOrientations:
     from napari_grains.crystal.symmetry import symmetry_of_code
 
     phases = vectors.parent.get("PhaseId")

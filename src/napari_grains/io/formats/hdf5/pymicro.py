@@ -4,7 +4,7 @@ Some of their attributes are pickles. h5py gives those as bytes, and they are ne
 """
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,16 +14,19 @@ from napari_grains.io.options import Options
 from napari_grains.io.stored import Stored, chosen_map, from_corner
 from napari_grains.io.voxels.orientations import from_rodrigues, with_grain_orientations
 
+if TYPE_CHECKING:
+    import h5py
 
-def recognises(file: Any) -> bool:
+
+def recognises(file: "h5py.File") -> bool:
     return "CellData" in file and ("spacing" in file["CellData"].attrs or _is_old(file))
 
 
-def _is_old(file: Any) -> bool:
+def _is_old(file: "h5py.File") -> bool:
     return "CellData/grain_ids" in file and "voxel_size" in file["CellData/grain_ids"].attrs
 
 
-def find(path: Path, file: Any, options: Options) -> Stored:
+def find(path: Path, file: "h5py.File", options: Options) -> Stored:
     cells = file["CellData"]
     if _is_old(file):
         active, ndim = "grain_ids", cells["grain_ids"].ndim
@@ -47,7 +50,7 @@ def find(path: Path, file: Any, options: Options) -> Stored:
     return _oriented(stored, file, options) if name in usual else stored
 
 
-def _oriented(stored: Stored, file: Any, options: Options) -> Stored:
+def _oriented(stored: Stored, file: "h5py.File", options: Options) -> Stored:
     """The table of grains, which goes with the active map, has Rodrigues vectors."""
     from napari_grains.crystal.symmetry import known_symmetry
 

@@ -2,9 +2,10 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_grains.errors import GrainsError
 from napari_grains.io.formats.hdf5 import dream3d, grainmapper, pymicro, tensormap
@@ -18,6 +19,9 @@ from napari_grains.io.stored import (
     names_ids,
     unstated_axes,
 )
+
+if TYPE_CHECKING:
+    import h5py
 
 
 def read(path: Path, options: Options) -> Stored:
@@ -40,7 +44,7 @@ def _ebsd_data(name: str) -> bool | None:
     return f"/{name}".endswith("/EBSD/Data") or None
 
 
-def _plain(path: Path, array: Any) -> Stored:
+def _plain(path: Path, array: "h5py.Dataset") -> Stored:
     attributes = {**array.parent.attrs, **array.attrs}
     unit = attributes.get("unit", attributes.get("units"))
     spacing = _per_axis(attributes.get("spacing"), array.ndim)
@@ -57,14 +61,14 @@ def _plain(path: Path, array: Any) -> Stored:
     )
 
 
-def _per_axis(value: Any, ndim: int) -> list[float] | None:
+def _per_axis(value: ArrayLike | None, ndim: int) -> list[float] | None:
     array = np.asarray(value)
     if array.dtype.kind not in "iuf" or array.size not in (1, 2, 3):
         return None
     return decimals(array).tolist() * (ndim if array.size == 1 else 1)
 
 
-def _axes(array: Any) -> str:
+def _axes(array: "h5py.Dataset") -> str:
     """From an attribute ``axes``, ilastik's ``axistags``, or the labels of the dimensions."""
     for letters in (
         text(array.attrs.get("axes", "")),

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,18 +14,21 @@ from napari_grains.io.options import Options
 from napari_grains.io.stored import Stored, chosen_map, decimals
 from napari_grains.io.voxels.orientations import VoxelOrientations
 
+if TYPE_CHECKING:
+    import h5py
 
-def recognises(file: Any) -> bool:
+
+def recognises(file: "h5py.File") -> bool:
     return bool(_groups(file))
 
 
-def _groups(file: Any) -> list[Any]:
+def _groups(file: "h5py.File") -> "list[h5py.Group]":
     """A file may hold several tensor maps, under any names."""
     groups = (file.get(name) for name in file)
     return [one for one in groups if hasattr(one, "keys") and "maps" in one and "step" in one]
 
 
-def find(path: Path, file: Any, options: Options) -> Stored:
+def find(path: Path, file: "h5py.File", options: Options) -> Stored:
     """The grains count from 0, and -1 is no grain. Steps are in array order."""
     groups = _groups(file)
     arrays = {n: a for one in groups for n, a in arrays_in(one["maps"]).items() if a.ndim == 3}
@@ -43,11 +46,11 @@ def find(path: Path, file: Any, options: Options) -> Stored:
     return _orientations(path, group).on(stored, options) if "maps/UBI" in group else stored
 
 
-def _placed(labels: FileArray, group: Any) -> Stored:
+def _placed(labels: FileArray, group: "h5py.Group") -> Stored:
     return Stored(labels, "zyx", spacing=decimals(numbers(group["step"], 3, "step")).tolist())
 
 
-def _orientations(path: Path, group: Any) -> VoxelOrientations:
+def _orientations(path: Path, group: "h5py.Group") -> VoxelOrientations:
     from napari_grains.crystal.symmetry import symmetry_of_code
 
     lattices = lazy_dataset(path, group["maps/UBI"])

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from napari_grains.errors import Note
 from napari_grains.io.stored import Stored
 from napari_grains.io.voxels.own_record import OWN_KEY, with_own_record
 
+if TYPE_CHECKING:
+    import tifffile
+
 TAG_UNITS = {3: "cm", 4: "mm", 5: "um"}
 """The metric values of the tag ResolutionUnit. Inches are the default of programs that print."""
 
@@ -18,6 +21,7 @@ PRINTED = 1e-4
 """Metres. Pixels per centimetre that give larger pixels are a printer's, not a microscope's."""
 
 PRINTERS_DPI = (300, 360, 400, 600, 720, 1200)
+"""Resolutions that picture editors write for printing, and that say nothing of the sample."""
 
 
 def imagej_fields(description: str) -> dict[str, str]:
@@ -34,7 +38,7 @@ def _unescaped(text: str) -> str:
     return re.sub(r"\\u([0-9A-Fa-f]{4})", lambda code: chr(int(code[1], 16)), text)
 
 
-def described(stored: Stored, page: Any, fields: dict[str, Any]) -> Stored:
+def described(stored: Stored, page: "tifffile.TiffPage", fields: dict[str, Any]) -> Stored:
     """``stored`` with what the tags of its first page say, and the ``fields`` of a description."""
     steps, unit, notes = _pixels(page, _unescaped(str(fields.get("unit", ""))))
     # ImageJ leaves out a distance between slices of 1, if it knows a unit.
@@ -67,7 +71,7 @@ def _number(fields: dict[str, Any], name: str) -> float:
         return 0.0
 
 
-def _pixels(page: Any, unit: str) -> tuple[list[float], str, tuple[str, ...]]:
+def _pixels(page: "tifffile.TiffPage", unit: str) -> tuple[list[float], str, tuple[str, ...]]:
     """The height and width of a pixel, their unit, and notes. ``unit`` is the description's."""
     ratios = (page.tags.valueof(tag, (1, 1)) for tag in ("YResolution", "XResolution"))
     steps = [length / pixels if pixels and length else 1.0 for pixels, length in ratios]

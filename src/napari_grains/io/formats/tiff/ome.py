@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
 import numpy as np
@@ -15,6 +15,9 @@ from napari_grains.io.faults import damaged
 from napari_grains.io.file_array import FileArray
 from napari_grains.io.stored import Stored, in_time_unit
 from napari_grains.io.voxels.own_record import OWN_KEY, with_own_record
+
+if TYPE_CHECKING:
+    import tifffile
 
 
 def full_xml(path: Path, xml: str) -> str:
@@ -49,7 +52,7 @@ def require_beside(other: Path) -> None:
         )
 
 
-def spread_array(path: Path, series: Any) -> FileArray:
+def spread_array(path: Path, series: "tifffile.TiffPageSeries") -> FileArray:
     """An image whose planes are in several files."""
     places = []
     for page in series:
@@ -97,7 +100,7 @@ def described(stored: Stored, xml: str, index: int) -> Stored:
     if letters[-2:] == ["Y", "X"]:
         unit = pixels.get("PhysicalSizeXUnit", "µm")
 
-        def length(element: Any, name: str, default_unit: str) -> float:
+        def length(element: ElementTree.Element, name: str, default_unit: str) -> float:
             ratio = unit_ratio(element.get(f"{name}Unit", default_unit), unit)
             return float(element.get(name, 0)) * (ratio or 1)
 
@@ -110,7 +113,9 @@ def described(stored: Stored, xml: str, index: int) -> Stored:
     return with_own_record(_timed(stored, pixels, planes), record if key == OWN_KEY else None)
 
 
-def _timed(stored: Stored, pixels: Any, planes: list[Any]) -> Stored:
+def _timed(
+    stored: Stored, pixels: ElementTree.Element, planes: list[ElementTree.Element]
+) -> Stored:
     """A frame has the time of its first plane, or else the frames are evenly spaced."""
     count = int(pixels.get("SizeT", 1))
     firsts = {plane.get("TheT", "0"): plane for plane in planes[::-1] if "DeltaT" in plane.attrib}

@@ -3,13 +3,16 @@
 import itertools
 import math
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from napari_grains.data.grid import Region
 from napari_grains.io.faults import damaged
 from napari_grains.kernels import pool
+
+if TYPE_CHECKING:
+    import tifffile
 
 BATCH = 2**21
 """Voxels that one thread unpacks in one go."""
@@ -21,11 +24,11 @@ class Pages:
     ``chunks`` is None if the pages are not plain planes, and cannot be read in parts.
     """
 
-    def __init__(self, series: Any, file_size: int) -> None:
+    def __init__(self, series: "tifffile.TiffPageSeries", file_size: int) -> None:
         first = series.keyframe
         self.shape, self.dtype = tuple(series.shape), series.dtype
-        pages = list(series)
-        if any(page is None for page in pages):
+        pages = [page for page in series if page is not None]
+        if len(pages) < len(series):
             raise damaged("planes are missing")
         self.offsets = np.array([page.dataoffsets for page in pages], np.int64)
         self.counts = np.array([page.databytecounts for page in pages], np.int64)
@@ -53,14 +56,17 @@ class Pages:
         shape = [part.stop - part.start for part in region]
         out = np.zeros((len(planes), *shape[-2:]), self.dtype)
 
-        def fill(batch: list[Any]) -> None:
+        def fill(batch: list[tuple[tuple[int, np.intp], tuple[int, int, int]]]) -> None:
             with path.open("rb") as file:
                 for (slot, plane), (index, top, left) in batch:
                     if not self.counts[plane, index]:
                         continue
                     file.seek(self.offsets[plane, index])
                     packed = file.read(self.counts[plane, index])
-                    tile = self.decode(packed, index, jpegtables=self.tables)[0][0, :, :, 0]
+                    decoded = self.decode(packed, index, jpegtables=self.tables)[0]
+                    if decoded is None:
+                        raise damaged("a strip is empty")
+                    tile = decoded[0, :, :, 0]
                     target = out[slot, max(top, 0) : top + height, max(left, 0) : left + width]
                     tile = tile[max(-top, 0) :, max(-left, 0) :]
                     target[...] = tile[: target.shape[0], : target.shape[1]]

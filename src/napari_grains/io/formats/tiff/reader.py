@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from napari_grains.io.options import Options
 from napari_grains.io.stored import Stored
 from napari_grains.io.voxels.layouts import raw_array
 from napari_grains.io.voxels.pictures import colour_picture, grey
+
+if TYPE_CHECKING:
+    import tifffile
 
 NEEDED_TAGS = {270, 273, 279, 282, 283, 324, 325}
 """The description, the resolution, and where the strips or tiles are."""
@@ -50,8 +53,8 @@ def read(path: Path, options: Options) -> Stored:
         if series.kind == "ome":
             return ome.described(stored, xml, index)
         fields: dict[str, Any] = _imagej(file)
-        if series.kind == "shaped":
-            own = file.shaped_metadata[min(index, len(file.shaped_metadata) - 1)]
+        if series.kind == "shaped" and (shaped := file.shaped_metadata):
+            own = shaped[min(index, len(shaped) - 1)]
             fields = own if "unit" in own or "spacing" in own else {}
         return metadata.described(stored, series.keyframe, fields)
 
@@ -79,7 +82,7 @@ def _silence() -> Iterator[None]:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[tuple[Any, str]]:
+def _opened(path: Path) -> Iterator[tuple["tifffile.TiffFile", str]]:
     """The file, which is whole, and its OME metadata if it has any."""
     import tifffile
 
@@ -99,7 +102,7 @@ def _opened(path: Path) -> Iterator[tuple[Any, str]]:
         yield file, xml
 
 
-def _require_whole_directory(file: Any) -> None:
+def _require_whole_directory(file: "tifffile.TiffFile") -> None:
     """The chain of pages must end with a 0, and the first page must have lost no tag."""
     handle, layout = file.filehandle, file.tiff
 
@@ -110,7 +113,8 @@ def _require_whole_directory(file: Any) -> None:
 
     if not (count := len(file.pages)):
         raise damaged("it has no image")
-    if number(file.pages.next_page_offset, layout.offsetformat) != 0:
+    after = file.pages.next_page_offset
+    if after is None or number(after, layout.offsetformat) != 0:
         raise damaged(f"it breaks off after {count:,} planes")
     first = file.pages.first
     for index in range(number(first.offset, layout.tagnoformat) or 0):
@@ -119,7 +123,7 @@ def _require_whole_directory(file: Any) -> None:
             raise damaged(f"the value of tag {code} is missing")
 
 
-def _require_all_planes(file: Any) -> None:
+def _require_all_planes(file: "tifffile.TiffFile") -> None:
     """Where a description promises more than is there, tifffile reads the rest as it can."""
     if not file.series:
         raise damaged("it has no image")
@@ -132,11 +136,11 @@ def _require_all_planes(file: Any) -> None:
         raise damaged(f"it has {found:,} of the {promised:,} voxels that it describes")
 
 
-def _imagej(file: Any) -> dict[str, str]:
+def _imagej(file: "tifffile.TiffFile") -> dict[str, str]:
     return metadata.imagej_fields(file.pages.first.imagej_description or "")
 
 
-def _axes(file: Any, series: Any) -> str:
+def _axes(file: "tifffile.TiffFile", series: "tifffile.TiffPageSeries") -> str:
     """Our letters for the axes of an image, with s for colour."""
     axes = "".join(letter if letter in "tzyxcs" else "?" for letter in series.axes.lower())
     # Unless told otherwise, tifffile calls 3 or 4 slices colours, and in ImageJ files channels.
@@ -150,7 +154,7 @@ def _axes(file: Any, series: Any) -> str:
     return axes
 
 
-def _labels(path: Path, file: Any, index: int) -> FileArray:
+def _labels(path: Path, file: "tifffile.TiffFile", index: int) -> FileArray:
     series = file.series[index]
     load = partial(_load, index)
     if series.dtype is None:
@@ -182,7 +186,7 @@ class _Reader:
     def fetch(self, path: Path, region: Region) -> np.ndarray:
         return (self.pages or _pages(path, self.index, self.version)).read(path, region)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _Reader, (self.index, None, self.version)
 
 

@@ -7,13 +7,16 @@ count of blocks, the size of a block, that of the last, and the packed size of e
 import base64
 import math
 from collections.abc import Iterable, Iterator
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Literal
 
 import numpy as np
 
 from napari_grains.errors import GrainsError
 from napari_grains.io.faults import damaged
 from napari_grains.kernels import pool
+
+if TYPE_CHECKING:
+    from xml.etree.ElementTree import Element
 
 TYPES = {
     **{
@@ -32,9 +35,9 @@ BLOCK = 2**20
 """Bytes in a block that is written."""
 
 
-def decoded(root: Any, array: Any, appended: memoryview, count: int) -> np.ndarray:
+def decoded(root: "Element", array: "Element", appended: memoryview, count: int) -> np.ndarray:
     """The ``count`` values of the element ``array``."""
-    dtype = TYPES[array.get("type")]
+    dtype = TYPES[array.attrib["type"]]
     text = "".join([array.text or "", *(child.tail or "" for child in array)])
     if array.get("format") == "ascii":
         values = np.array(text.split(), dtype)
@@ -42,11 +45,11 @@ def decoded(root: Any, array: Any, appended: memoryview, count: int) -> np.ndarr
             raise damaged(f"it has {values.size:,} values, and its extent holds {count:,}")
         return values
     if array.get("format") == "appended":
-        coded = root.find("AppendedData").get("encoding") == "base64"
-        stream = _Stream(appended[int(array.get("offset")) :], coded)
+        coded = root.find("AppendedData[@encoding='base64']") is not None
+        stream = _Stream(appended[int(array.attrib["offset"]) :], coded)
     else:
         stream = _Stream(memoryview(text.encode().translate(None, b" \t\r\n")), True)
-    order: Any = ">" if root.get("byte_order") == "BigEndian" else "<"
+    order: Literal["<", ">"] = ">" if root.get("byte_order") == "BigEndian" else "<"
     integer = TYPES[root.get("header_type", "UInt32")].newbyteorder(order)
     size = count * dtype.itemsize
 
@@ -71,7 +74,9 @@ def _require_size(found: int, size: int) -> None:
         raise damaged(f"it has {found:,} bytes of data, and its extent needs {size:,}")
 
 
-def _unpacked(packed: Any, ends: list[int], block: int, size: int, compressor: str) -> np.ndarray:
+def _unpacked(
+    packed: memoryview, ends: list[int], block: int, size: int, compressor: str
+) -> np.ndarray:
     import imagecodecs
 
     decode = getattr(imagecodecs, CODECS[compressor])
@@ -96,7 +101,7 @@ class _Stream:
 
     def take(self, size: int) -> memoryview:
         used = 4 * math.ceil((size - len(self.spare)) / 3) if self.coded else size
-        taken: Any = self.data[:used]
+        taken: bytes | memoryview = self.data[:used]
         self.data = self.data[used:]
         if self.coded:
             taken = self.spare + base64.b64decode(taken, validate=True)

@@ -4,7 +4,6 @@ import json
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 from xml.sax.saxutils import quoteattr
 
@@ -42,7 +41,10 @@ def read(path: Path, options: Options) -> Stored:
         raise damaged("its extent is negative")
     sides = {"CellData": np.maximum(spans, 1), "PointData": spans + 1}
     arrays = {
-        name: (tuple(sides[name.partition("/")[0]][::-1].tolist()), vtk_data.TYPES[a.get("type")])
+        name: (
+            tuple(sides[name.partition("/")[0]][::-1].tolist()),
+            vtk_data.TYPES[a.attrib["type"]],
+        )
         for name, a in _arrays(root).items()
     }
     name = chosen_map(arrays, options.dataset, usual=f"CellData/{MATERIAL}")
@@ -70,7 +72,7 @@ def read(path: Path, options: Options) -> Stored:
     return with_own_record(stored, record)
 
 
-def _parsed(path: Path) -> tuple[Any, memoryview]:
+def _parsed(path: Path) -> tuple[ElementTree.Element, memoryview]:
     """The XML, and the appended data, which need not be XML."""
     require_memory(3 * path.stat().st_size, "Reading it", "Convert it to TIFF or OME-Zarr.")
     content = path.read_bytes()
@@ -83,7 +85,7 @@ def _parsed(path: Path) -> tuple[Any, memoryview]:
     return root, memoryview(content)[content.index(b"_", end) + 1 :]
 
 
-def _arrays(root: Any) -> dict[str, Any]:
+def _arrays(root: ElementTree.Element) -> dict[str, ElementTree.Element]:
     return {
         f"{kind}/{array.get('Name')}": array
         for kind in ("CellData", "PointData")
@@ -92,7 +94,7 @@ def _arrays(root: Any) -> dict[str, Any]:
     }
 
 
-def _numbers(element: Any, name: str, default: str, count: int) -> np.ndarray:
+def _numbers(element: ElementTree.Element, name: str, default: str, count: int) -> np.ndarray:
     values = np.array(element.get(name, default).split(), float)
     if len(values) != count or not np.isfinite(values).all():
         raise damaged(f"{name} is not {count} numbers")

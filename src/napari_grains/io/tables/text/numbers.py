@@ -4,12 +4,14 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from napari_grains.errors import GrainsError
+
+Column: TypeAlias = np.ndarray | pd.api.extensions.ExtensionArray
 
 MISSING = re.compile(r"-?(nan(\(ind\))?)?|<?n/?a>?|null|none|#(n/a|div/0!|num!|value!)", re.I)
 FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
@@ -60,10 +62,10 @@ def parse_columns(
     lines: Sequence[int],
     separator: str,
     mark: str | None = None,
-) -> dict[str, Any]:
+) -> dict[str, Column]:
     """Columns of text as floats with NaN where missing, and ``whole`` as exact integers."""
     with suppress(ValueError, OverflowError):
-        columns: dict[str, Any] = {
+        columns: dict[str, Column] = {
             name: np.array(texts, np.int64 if name == whole else float)
             for name, texts in cells.items()
         }
@@ -90,7 +92,7 @@ def parse_columns(
     return columns
 
 
-def inferred(cells: Sequence[str], mark: str) -> Any:
+def inferred(cells: Sequence[str], mark: str) -> Column:
     """A column of unknown meaning as whole numbers, floats, truth values, or else text."""
     codes, distinct = pd.factorize(np.array(cells, object))
     texts = [str(cell).strip() for cell in distinct]
@@ -147,7 +149,7 @@ def _decimal_mark(
     return mark
 
 
-def _integers(texts: Sequence[str], name: str, lines: Sequence[int]) -> Any:
+def _integers(texts: Sequence[str], name: str, lines: Sequence[int]) -> Column:
     values = [None if text == "nan" else Decimal(text) for text in texts]
     for line, text, value in zip(lines, texts, values, strict=True):
         if value is None:

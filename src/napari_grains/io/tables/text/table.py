@@ -28,13 +28,19 @@ from napari_grains.io.tables.text.rows import COMMENT, decoded, encoding_of, row
 from napari_grains.kernels import pool
 from napari_grains.progress import Progress, tell
 
+Cells = dict[str, Any]
+"""Each column by its name: first its texts, which are then replaced by their values."""
+
 MAX_BYTES = 2**31
+"""A table is read whole, and takes several times its size in memory."""
 TOP_BYTES = 2**17
 """The header and the first row lie within these."""
 
 PIECE_BYTES = 2**21
+"""Text that is parsed in one go: enough to be quick, and little enough to show progress."""
 
 _LINES_A_REPORT = 2**16
+"""Lines between reports of progress, so that Cancel is heard and reporting costs nothing."""
 _SUMMARY = re.compile(r"(grand |sub)?totals?\b|sum\b|mean\b|average\b|summe\b", re.IGNORECASE)
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)")
 
@@ -126,7 +132,7 @@ class TextTable:
     def _mark(self) -> str:
         return usual_mark(itertools.chain(*self._first_rows), self.layout.separator)
 
-    def _if_regular(self, wanted: Wanted, progress: Progress | None) -> dict[str, Any] | None:
+    def _if_regular(self, wanted: Wanted, progress: Progress | None) -> Cells | None:
         """By pandas, which is far quicker, if each line is a whole row and numbers are plain."""
         _, names, header, _, _ = self.layout
         text = {names.index(name) for name in wanted.text}
@@ -140,7 +146,7 @@ class TextTable:
         frame = self._by_pandas(numbers, text - {*numbers}, progress)
         if frame is None or not len(names) <= frame.shape[1] <= len(names) + 1:
             return None
-        cells: dict[str, Any] = {name: frame[i].to_numpy() for i, name in enumerate(names)}
+        cells: Cells = {name: frame[i].to_numpy() for i, name in enumerate(names)}
         for name in wanted.numbers:
             values = cells[name]
             if values.dtype.kind not in "if" or np.isinf(values).any():
@@ -219,9 +225,7 @@ class TextTable:
         outside = b"".join(self.data[self._body :].split(b'"')[::2])
         return outside.count(self.layout.separator.encode())
 
-    def _line_by_line(
-        self, notes: list[str], progress: Progress | None
-    ) -> tuple[dict[str, Any], list[int]]:
+    def _line_by_line(self, notes: list[str], progress: Progress | None) -> tuple[Cells, list[int]]:
         """The cells of each column, and the line of each row."""
         separator, names, header, start, width = self.layout
         rows, lines, count = [], [], self.data.count(b"\n") + 1
