@@ -26,9 +26,8 @@ def closed_gaps(labels: Voxels, background: int, width: int, periodic: tuple[boo
     if not any(periodic):
         return close(labels)
     margins = [margin if flag else 0 for margin, flag in zip(reach, periodic, strict=True)]
-    closed = close(
-        np.pad(np.asarray(labels), [(margin, margin) for margin in margins], mode="wrap")
-    )
+    widths = [(margin, margin) for margin in margins]
+    closed = close(np.pad(np.asarray(labels), widths, mode="wrap"))
     inner = tuple(slice(m, m + side) for m, side in zip(margins, labels.shape, strict=True))
     return np.ascontiguousarray(closed[inner])
 

@@ -1,7 +1,7 @@
 """What is to be saved, as a format's writer gets it."""
 
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,7 @@ class Export:
     index : the one time to write, for a format that holds no more
     """
 
-    content: Any
+    content: Savable
     grid: Grid | None = None
     times: np.ndarray | None = None
     outline: GrainMap | None = None
@@ -72,7 +72,11 @@ class Export:
         index = self.index or 0 if index is None else index
         if isinstance(self.content, GrainSeries):
             return self.content.scans[index]
-        return self.content if self.instants is None else self.content.at(self.instants[index])
+        if isinstance(self.content, GrowthModel):
+            assert self.instants is not None
+            return self.content.at(self.instants[index])
+        assert isinstance(self.content, GrainMap | Diagram)
+        return self.content
 
     def raster(self) -> Raster:
         """The voxels, which are read or drawn only as they are written."""
@@ -84,6 +88,7 @@ class Export:
                 require_one_grid(content)
             part = slice(None) if self.index is None else slice(self.index, self.index + 1)
             return of_maps(content.scans[part], content.times[part], content.time_unit)
+        assert isinstance(content, Diagram | GrowthModel)
         if self.grid is None:
             raise GrainsError(
                 "These cells have no grid to be drawn on. Give grid=Grid(shape, spacing)."

@@ -66,7 +66,7 @@ def _is_count(text: str) -> bool:
 
 def _check_apart(targets: Iterable[Path], inputs: Sequence[Path]) -> None:
     """Raise if a target that exists is an input, lies in one, or is a folder that holds one."""
-    existing = [path for path in map(_absolute, targets) if os.path.exists(path)]
+    existing = [path for path in map(_absolute, targets) if inputs and os.path.exists(path)]
     if not existing:
         return
     own = set(map(_identity, inputs))

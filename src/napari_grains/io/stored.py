@@ -3,17 +3,24 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_grains.data.diagram import Diagram
 from napari_grains.data.grain_map import GrainMap
+from napari_grains.data.moments import Moments
+from napari_grains.data.series import GrainSeries
+from napari_grains.growth.model import GrowthModel
 from napari_grains.io.faults import SeveralCandidates, choose
 from napari_grains.io.file_array import FileArray
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Grains: TypeAlias = GrainMap | GrainSeries | Moments | Diagram | GrowthModel
+"""Whatever a file may hold."""
 
 OWN_KEY = "napari_grains"
 """The name under which our exports keep what their format has no exact field for."""
@@ -65,7 +72,7 @@ class Stored:
 class Loaded(NamedTuple):
     """Content that is no map, such as `Moments` or a `Diagram`; ``time`` is that of one scan."""
 
-    content: Any
+    content: Grains
     notes: Sequence[str] = ()
     time: float | None = None
     time_unit: str = ""

@@ -51,6 +51,10 @@ class Recipe(_Call):
         name = _absolute(argument) if function == "read" else str(argument)
         return super().__new__(cls, function, name, options)
 
+    def _replace(self, **changes: Any) -> Self:
+        """A copy with these changes. That of a named tuple would keep a relative path."""
+        return type(self)(**self._asdict() | changes)
+
     def load(self) -> Any:
         with collected_notes():
             if self.function == "read":

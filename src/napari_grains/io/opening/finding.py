@@ -23,6 +23,11 @@ from napari_grains.io.options import Options, PathLike
 from napari_grains.io.stored import Loaded, Stored
 from napari_grains.io.voxels.pictures import looks_like_labels
 
+MOST_CHANNELS = 1000
+"""Channels on offer. A damaged header may claim billions."""
+MAPS_TRIED = 8
+"""Arrays of one file that `accepts` looks at, while the viewer waits."""
+
 
 def find(path: Path, options: Options) -> Stored | Loaded:
     """A map with one channel and the axes (t)(z)yx, or whatever else the file holds."""
@@ -41,7 +46,9 @@ def find(path: Path, options: Options) -> Stored | Loaded:
     # The user may know that what the file calls channels is time or depth.
     renamed = dataset in (None, image) and len(options.axes or "") >= sum(n > 1 for n in shape)
     if "c" in stored.axes and (count := shape[stored.axes.index("c")]) > 1 and not renamed:
-        channels = [f"{image}/channel {index}".lstrip("/") for index in range(min(count, 1000))]
+        channels = [
+            f"{image}/channel {index}".lstrip("/") for index in range(min(count, MOST_CHANNELS))
+        ]
         try:
             index = channels.index(choose(channels, None if dataset == image else dataset))
         except SeveralCandidates as error:
@@ -76,7 +83,9 @@ def _accepts_file(path: Path, dataset: str | None = None) -> bool:
             found = find(path, Options(dataset))
             return not isinstance(found, Stored) or found.certain or looks_like_labels(found.labels)
     except SeveralCandidates as error:
-        return any(_accepts_file(path, name) for name in error.choices[:8] if name != dataset)
+        return any(
+            _accepts_file(path, name) for name in error.choices[:MAPS_TRIED] if name != dataset
+        )
     except NotOurs:
         return path.suffix.lower() == ".dream3d"
     except GrainsError:

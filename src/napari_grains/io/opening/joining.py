@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from napari_grains.data.attributes import first_known
+from napari_grains.data.grain_map import GrainMap
 from napari_grains.data.moments import Moments
 from napari_grains.data.series import GrainSeries
 from napari_grains.errors import GrainsError, Note
@@ -49,7 +51,7 @@ def joined(files: list[Path], name: str, options: Options) -> tuple[Opened, list
         notes.append(_times_not_used(scans, names))
     with named(Path(name)):
         series = GrainSeries(
-            [scans[index].content for index in order],
+            cast(list[GrainMap] | list[Moments], [scans[index].content for index in order]),
             times,
             time_unit="" if own is None else scans[0].time_unit,
             names=[names[index] for index in order],

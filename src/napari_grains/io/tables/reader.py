@@ -40,6 +40,10 @@ _FEWEST_PIXELS = 9
 """Fewer rows than 3 × 3 lie on a grid too easily by chance."""
 _GLANCE = 20_000
 """Rows that are enough to see whether ids repeat, or neighbours are alike."""
+_DISTINCT = 0.75
+"""The share of distinct ids up to which rows are pixels. Grains have nearly all distinct."""
+_ALIKE = 0.3
+"""The share of like neighbours from which rows are pixels. Among grains it is near 0."""
 
 
 class Pixels(NamedTuple):
@@ -189,14 +193,14 @@ def _if_shared(table: Table, pixels: Pixels, options: Options) -> Pixels | None:
 
 
 def _repeat(ids: pd.Series | None) -> bool:
-    return ids is not None and ids.iloc[:_GLANCE].nunique() <= 0.75 * len(ids.iloc[:_GLANCE])
+    return ids is not None and ids.iloc[:_GLANCE].nunique() <= _DISTINCT * len(ids.iloc[:_GLANCE])
 
 
 def _alike(euler: np.ndarray) -> bool:
     """Whether many rows have nearly the orientation of the row before."""
     quaternions = from_euler(euler)
     angles = least_angles(quaternions[1:], quaternions[:-1], CUBIC)
-    return bool((angles < 5).sum() >= 0.3 * np.isfinite(angles).sum())
+    return bool((angles < Options.threshold).sum() >= _ALIKE * np.isfinite(angles).sum())
 
 
 def _regular_grains(

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeGuard
+from typing import TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,8 @@ from napari_grains.data.grid import Grid, axis_names
 from napari_grains.data.moments import Moments
 from napari_grains.data.series import GrainSeries
 from napari_grains.data.units import NO_UNIT
+from napari_grains.growth.model import GrowthModel
+from napari_grains.io.export import Savable
 from napari_grains.io.formats.grains_file import plain_json
 from napari_grains.io.stored import OWN_KEY
 from napari_grains.io.tables.text.numbers import FORMULA
@@ -49,7 +51,11 @@ def _as_text(cell: object) -> object:
 
 
 def write(
-    path: Path, content: Any, grid: Grid | None, times: np.ndarray | None, progress: Progress | None
+    path: Path,
+    content: Savable,
+    grid: Grid | None,
+    times: np.ndarray | None,
+    progress: Progress | None,
 ) -> None:
     """Anything that `suffixes` offers .csv for. Series and models get a column of times."""
     separator = "\t" if path.suffix.lower() == ".tsv" else ","
@@ -62,7 +68,7 @@ def write(
 
 
 def _parts(
-    content: Any, grid: Grid | None, times: np.ndarray | None
+    content: Savable, grid: Grid | None, times: np.ndarray | None
 ) -> Iterator[tuple[float, pd.DataFrame]]:
     """The share done, and the next rows."""
     if is_table(content):
@@ -71,17 +77,18 @@ def _parts(
     if isinstance(content, Diagram | Moments):
         yield 0.0, _rows(_columns(content, grid), content, grid, _kinds([content.attributes]))
         return
+    assert isinstance(content, GrainSeries | GrowthModel)
     times = content.times if times is None else times
-    series = isinstance(content, GrainSeries)
+    scans = content.scans if isinstance(content, GrainSeries) else content.moments
     # All rows need the same columns, so a series keeps what every scan has.
     lacking = [
         name
         for name in ("volumes", "covariances")
-        if series and any(getattr(scan, name) is None for scan in content.scans)
+        if isinstance(content, GrainSeries) and any(getattr(scan, name) is None for scan in scans)
     ]
-    kinds = _kinds([scan.attributes for scan in (content.scans if series else content.moments)])
+    kinds = _kinds([scan.attributes for scan in scans])
     for index, time in enumerate(times):
-        table = content.scans[index] if series else content.at(time)
+        table = content.scans[index] if isinstance(content, GrainSeries) else content.at(time)
         if lacking:
             table = replace(table, **dict.fromkeys(lacking))
         columns = {_header("time", content.time_unit): time, **_columns(table, grid)}

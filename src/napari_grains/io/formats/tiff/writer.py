@@ -72,7 +72,7 @@ def _strips(
 ) -> Iterator[bytes]:
     from imagecodecs import deflate_encode
 
-    def packed(strips: list[np.ndarray]) -> list[bytes | bytearray]:
+    def packed(strips: list[np.ndarray]) -> list[Any]:
         return [deflate_encode(strip.astype(dtype).tobytes(), level=3) for strip in strips]
 
     for slab in raster.slabs(progress, rows=rows):
