@@ -19,7 +19,7 @@ from napari_grains.io.file_array import FileArray
 if TYPE_CHECKING:
     import pandas as pd
 
-Grains: TypeAlias = GrainMap | GrainSeries | Moments | Diagram | GrowthModel
+FileContent: TypeAlias = GrainMap | GrainSeries | Moments | Diagram | GrowthModel
 """Whatever a file may hold."""
 
 OWN_KEY = "napari_grains"
@@ -72,7 +72,7 @@ class Stored:
 class Loaded(NamedTuple):
     """Content that is no map, such as `Moments` or a `Diagram`; ``time`` is that of one scan."""
 
-    content: Grains
+    content: FileContent
     notes: Sequence[str] = ()
     time: float | None = None
     time_unit: str = ""
