@@ -10,6 +10,7 @@ from scipy.linalg import expm, logm
 from scipy.spatial.transform import Rotation
 
 import napari_grains as ng
+from napari_grains.growth.curves import Curves
 
 CURVES = ["linear", "quadratic", "cubic", "spline"]
 SHAPES = ["log", "axes"]
@@ -105,16 +106,32 @@ def ring_with_a_middle_grain(volumes):
 @pytest.mark.parametrize("method", ["h1", "h2", "laguerre", "voronoi"])
 @pytest.mark.parametrize("curve", CURVES)
 @pytest.mark.parametrize("way", [1, -1])
-def test_a_grain_vanishes_or_appears_without_a_jump(method, curve, way):
-    model = fitted(
-        ring_with_a_middle_grain([250, 240, 230, 0, 0][::way]), method=method, curve=curve
-    )
+@pytest.mark.parametrize("vanishing", ["gradual", "at_scan"])
+def test_a_grain_vanishes_or_appears_without_a_jump(method, curve, way, vanishing):
+    series = ring_with_a_middle_grain([250, 240, 230, 0, 0][::way])
+    model = fitted(series, method=method, curve=curve, vanishing=vanishing)
     times = np.linspace(1.5, 3.2, 171) if way > 0 else np.linspace(2.5, 0.8, 171)
     areas = np.array([(model.at(time).draw() == 5).sum() for time in times])
     assert areas[0] > 1000
     assert np.abs(np.diff(areas)).max() < 0.12 * areas[0]
     assert not areas[150:].any()
     assert 5 not in model.at(times[150]).ids
+
+
+@given(st.integers(0, 10**6), st.integers(2, 8))
+def test_splines_through_any_scans_equal_scipys(seed, scans):
+    rng = np.random.default_rng(seed)
+    times, values = np.cumsum(rng.uniform(0.1, 3, scans)), rng.integers(0, 5, (scans, 6, 2)) / 2
+    known = rng.random((scans, 6)) < 0.6
+    known[rng.integers(scans)] = True
+    curves = Curves(times, values, known, "spline")
+    for time in rng.uniform(times[0], times[-1], 4):
+        for grain, own in enumerate(known.T):
+            expected = values[own, grain][0]
+            if own.sum() > 1:
+                spline = PchipInterpolator(times[own], values[own, grain])
+                expected = spline(np.clip(time, *times[own][[0, -1]]))
+            np.testing.assert_allclose(curves.at(time)[grain], expected, atol=1e-12)
 
 
 def test_a_gap_is_bridged():
@@ -190,7 +207,7 @@ def test_stop_keeps_a_model_and_cancel_does_not():
         ng.fit_growth(series, "refined", progress=raising(ng.Cancelled))
 
 
-@pytest.mark.parametrize("option", ["method", "curve", "shape", "effort"])
+@pytest.mark.parametrize("option", ["method", "curve", "shape", "vanishing", "effort"])
 def test_an_unknown_choice_lists_the_known_ones(option):
     with pytest.raises(ng.GrainsError, match=f"no {option} 'other'. Choose one of"):
         ng.fit_growth(random_tables(0, 2, 2), **{option: "other"})

@@ -1,3 +1,4 @@
+import io
 import json
 import pickle
 import zipfile
@@ -75,7 +76,7 @@ def test_a_model_comes_back_exactly(tmp_path, model, method):
     model = replace(model, method=method, diagrams=diagrams, settings={"effort": "quick"})
     ng.save(tmp_path / "a.grains", model)
     found = ng.read(tmp_path / "a.grains")
-    assert_fields_equal(found, model, "times time_unit method curve shape grid settings")
+    assert_fields_equal(found, model, "times time_unit method curve shape vanishing grid settings")
     assert_fields_equal(found.at(12.5), model.at(12.5), "ids sites matrices sizes")
     assert_fields_equal(found.moments[2], model.moments[2], "volumes covariances unit grid")
     np.testing.assert_array_equal(found.sample.labels, model.sample.labels)
@@ -121,8 +122,8 @@ def test_a_model_of_version_1_draws_the_cells_that_it_drew_when_it_was_saved(nam
 
 def test_a_newer_version_is_refused(tmp_path, scan):
     (path,) = ng.save(tmp_path / "a.grains", ng.fit(scan))
-    rewritten(path, "grains.json", lambda data: json.dumps({**json.loads(data), "version": 3}))
-    with pytest.raises(ng.GrainsError, match=r"a\.grains: .*version 3.*Upgrade"):
+    rewritten(path, "grains.json", lambda data: json.dumps({**json.loads(data), "version": 4}))
+    with pytest.raises(ng.GrainsError, match=r"a\.grains: .*version 4.*Upgrade"):
         ng.read(path)
 
 
@@ -254,6 +255,7 @@ def test_a_model_keeps_its_names_attributes_links_alignment_and_outlines(tmp_pat
     pd.testing.assert_frame_equal(found.tracking.links, model.tracking.links)
     assert_fields_equal(found.alignment, model.alignment, "transforms shared_volume")
     pd.testing.assert_frame_equal(found.alignment.table, model.alignment.table)
+    np.testing.assert_array_equal(movie(found), movie(model))
     for time in model.times:
         assert set(found.at(time).attributes["strain"]) == {time / 4}
         assert (np.asarray(found.at(time).sample.labels) == 0).sum() == 11 * (2 + time % 2)
@@ -279,6 +281,55 @@ def test_a_model_of_version_2_still_opens():
     diagrams = [model.at(time) for time in np.linspace(0, 2, 9)]
     cells = [one.draw(within=one.sample) for one in diagrams]
     np.testing.assert_array_equal(cells, np.load(HERE / "cells_v2.npz")["model"])
+
+
+@pytest.mark.parametrize("name", ["h1_model_v1", "model_v2"])
+def test_an_earlier_model_that_is_saved_again_still_draws_as_it_did(tmp_path, name):
+    model = ng.read(HERE / f"{name}.grains")
+    again = ng.read(*ng.save(tmp_path / "a.grains", model))
+    assert again.vanishing == "at_scan"
+    np.testing.assert_array_equal(movie(again), movie(model))
+
+
+def movie(model):
+    diagrams = [model.at(time) for time in np.linspace(model.times[0], model.times[-1], 17)]
+    return [one.draw(within=one.sample) for one in diagrams]
+
+
+def test_a_model_of_version_3_draws_the_cells_that_it_drew_when_it_was_saved(monkeypatch):
+    """It has an outline that moves, and grains that vanish, appear, are missed and are cut."""
+    monkeypatch.delattr("napari_grains.growth.model.estimated_ends")
+    model = ng.read(HERE / "model_v3.grains")
+    with np.load(HERE / "cells_v3.npz") as cells:
+        np.testing.assert_array_equal(movie(model), cells["matched"])
+        np.testing.assert_array_equal(movie(replace(model, method="h2")), cells["h2"])
+        np.testing.assert_array_equal(movie(replace(model, curve="linear")), cells["linear"])
+
+
+def with_lifetimes(folder, change):
+    def changed(data):
+        np.save(buffer := io.BytesIO(), change(np.load(io.BytesIO(data))))
+        return buffer.getvalue()
+
+    (path,) = ng.save(folder / "a.grains", ng.read(HERE / "model_v3.grains"))
+    return rewritten(path, "lifetimes.npy", changed)
+
+
+def test_the_saved_lifetimes_hold_until_the_scans_change(tmp_path):
+    """The scans are at 0, 1 and 2. Another release might have estimated every time as halfway."""
+    model = ng.read(with_lifetimes(tmp_path, lambda ends: np.floor(ends) + 0.5))
+    kept = replace(model, settings={"note": "saved again"})
+    assert set(kept.lifetimes["vanishes"].dropna()) == {0.5, 1.5}
+    assert len(kept.at(0.49)) > len(kept.at(0.51)) == len(kept.at(0.99))
+    later = replace(model, times=model.times + 10).lifetimes["vanishes"].dropna()
+    assert later.between(10, 12).all()
+    assert later.nunique() == len(later)
+
+
+@pytest.mark.parametrize("change", [lambda ends: ends + 1, lambda ends: ends[1:]])
+def test_lifetimes_that_do_not_fit_the_scans_are_damage(tmp_path, change):
+    with pytest.raises(ng.GrainsError, match=r"damaged.*lifetimes"):
+        ng.read(with_lifetimes(tmp_path, change))
 
 
 def test_a_diagram_of_version_2_still_opens():

@@ -1,7 +1,8 @@
 """Curves through some numbers of each grain, over the scans that have them."""
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+
+from napari_grains.kernels.splines import spline_knots
 
 DEGREES = {"linear": 1, "quadratic": 2, "cubic": 3}
 CURVES = (*DEGREES, "spline")
@@ -17,22 +18,29 @@ class Curves:
     Every kind of curve is a cubic between scans, so all are held as values and slopes at the
     scans, and one formula evaluates them. Beyond the ends a polynomial goes on as itself and a
     spline as a straight line, but no number leaves its measured range by more than that range,
-    and nothing changes more than the series' own duration away.
+    and nothing changes more than the series' own duration away. A grain whose known points stop
+    short of either end keeps the values that it has there.
     """
 
     def __init__(self, times: np.ndarray, values: np.ndarray, known: np.ndarray, curve: str):
-        """``values`` (m, n, p) count where ``known`` (m, n); each grain has at least two."""
+        """``values`` (m, n, p) count where ``known`` (m, n); each grain has at least one."""
         self._start, self._duration = times[0], times[-1] - times[0]
         self._knots = (times - self._start) / self._duration
         self.lowest = np.where(known[..., None], values, np.inf).min(axis=0)
         self.highest = np.where(known[..., None], values, -np.inf).max(axis=0)
         self._values, self._slopes = np.zeros((2, *values.shape))
-        patterns, members = np.unique(known, axis=1, return_inverse=True)
-        for number, pattern in enumerate(patterns.T):
-            grains = np.flatnonzero(members == number)
-            self._values[:, grains], self._slopes[:, grains] = _values_and_slopes(
-                self._knots, pattern, values[np.ix_(pattern, grains)], curve
-            )
+        if curve in DEGREES:
+            patterns, members = np.unique(known, axis=1, return_inverse=True)
+            for number, pattern in enumerate(patterns.T):
+                grains = np.flatnonzero(members == number)
+                self._values[:, grains], self._slopes[:, grains] = _polynomials(
+                    self._knots, pattern, values[np.ix_(pattern, grains)], DEGREES[curve]
+                )
+        else:
+            points, flags = np.ascontiguousarray(values, float), np.ascontiguousarray(known)
+            spline_knots(self._knots, points, flags, self._values, self._slopes)
+        self._first, self._last = known.argmax(axis=0), len(times) - 1 - known[::-1].argmax(axis=0)
+        self._held = self._values[np.array([self._first, self._last]), np.arange(known.shape[1])]
         self._end_slopes = None if curve in DEGREES else self._slopes[[0, -1]]
         if curve == SPLINE_FOR_NOISE:
             ends, span = np.array([0, len(times) - 1]), min(2, len(times) - 1)
@@ -52,28 +60,43 @@ class Curves:
             slopes = self._end_slopes[int(u > 1), grains] * step
             values = before + u * slopes if u < 0 else after + (u - 1) * slopes
         else:
-            values = (
-                (after if u == 1 else before + u * u * (3 - 2 * u) * (after - before))
-                + u * (1 - u) ** 2 * leaving
-                - u * u * (1 - u) * arriving
-            )
+            values = after if u == 1 else hermite(u, before, after, leaving, arriving)
+        early, late = self._first[grains] > k, self._last[grains] <= k
+        held = np.where(late[:, None], self._held[1, grains], self._held[0, grains])
+        return self._in_range(np.where((early | late)[:, None], held, values), grains)
+
+    def at_scans(self, scans: np.ndarray) -> np.ndarray:
+        """(…, n, p) values at (…, n) scans, which may differ from grain to grain."""
+        return self._in_range(self._values[scans, np.arange(len(self.lowest))], slice(None))
+
+    def _in_range(self, values: np.ndarray, grains: np.ndarray | slice) -> np.ndarray:
         low, high = self.lowest[grains], self.highest[grains]
         return np.clip(values, low - (high - low), high + (high - low))
 
 
-def _values_and_slopes(
-    knots: np.ndarray, known: np.ndarray, points: np.ndarray, curve: str
+def hermite(
+    share: float | np.ndarray,
+    before: np.ndarray,
+    after: np.ndarray,
+    leaving: np.ndarray,
+    arriving: np.ndarray,
+) -> np.ndarray:
+    """The cubic with these values and slopes at the shares 0 and 1 of an interval."""
+    return (
+        before
+        + share * share * (3 - 2 * share) * (after - before)
+        + share * (1 - share) ** 2 * leaving
+        - share * share * (1 - share) * arriving
+    )
+
+
+def _polynomials(
+    knots: np.ndarray, known: np.ndarray, points: np.ndarray, degree: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Values and slopes at all knots, for grains that share the ``known`` ones."""
     own = knots[known]
-    if curve not in DEGREES:
-        spline = PchipInterpolator(own, points)
-        inside = knots.clip(own[0], own[-1])
-        values = spline(inside)
-        values[known] = points
-        return values, spline(inside, 1)
-    powers = np.arange(min(DEGREES[curve], len(own) - 1) + 1)
-    span = own[-1] - own[0]
+    powers = np.arange(min(degree, len(own) - 1) + 1)
+    span = own[-1] - own[0] or 1.0
     x = ((knots - own[0]) / span)[:, None]
     solve = np.linalg.pinv(x[known] ** powers)
     to_values = x**powers @ solve

@@ -21,6 +21,7 @@ def fit_growth(
     curve: str = "spline",
     shape: str = "log",
     *,
+    vanishing: str = "gradual",
     extent: Grid | GrainMap | None = None,
     effort: str = "normal",
     trust_ids: bool = False,
@@ -41,6 +42,10 @@ def fit_growth(
     shape : str
         "log" lays curves through the matrix logarithm of a cell's shape, "axes" through the
         rotation and the lengths of its axes.
+    vanishing : str
+        "gradual" lets the grains that the next scan lacks vanish one by one, at the times that
+        the model's ``lifetimes`` estimate. "at_scan" is the paper's rule: they all last until that
+        scan. Grains that appear late are the mirror image.
     extent : Grid or GrainMap, optional
         For tables, the box or the mask that their grains fill, as for `fit`.
     effort : str
@@ -75,7 +80,7 @@ def fit_growth(
     [1, 1, 1, 1, 2, 2, 2, 2]
     """
     require_series(series)
-    require_model_choices(method, curve, shape)
+    require_model_choices(method, curve, shape, vanishing)
     require_choice("effort", effort, EFFORTS)
     iterative = METHODS[method].iterative
     moments: list[Moments] = []
@@ -111,6 +116,7 @@ def fit_growth(
         method=method,
         curve=curve,
         shape=shape,
+        vanishing=vanishing,
         grid=grid_of(extent) or series.grid,
         time_unit=series.time_unit,
         sample=sample,

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from napari_grains.data.attributes import first_known
 from napari_grains.data.checks import finite_array, require_choice, set_fields
@@ -20,12 +19,19 @@ from napari_grains.data.series import Alignment, GrainSeries, Tracking
 from napari_grains.errors import GrainsError
 from napari_grains.fitting.methods import METHODS, require_suited
 from napari_grains.fitting.methods.heuristics import heuristic
+from napari_grains.growth.cells.closing import closing_rises
 from napari_grains.growth.cells.fitted import FittedCells
 from napari_grains.growth.cells.heuristic import HeuristicCells
 from napari_grains.growth.curves import CURVES
-from napari_grains.growth.lifetimes import LEAST_PRESENCE, Lifetimes
+from napari_grains.growth.lifetimes.at_scan import LifetimesAtScans
+from napari_grains.growth.lifetimes.base import Lifetimes
+from napari_grains.growth.lifetimes.estimates import SavedEnds, estimated_ends
+from napari_grains.growth.lifetimes.gradual import GradualLifetimes
+from napari_grains.growth.lifetimes.sightings import Sightings
 from napari_grains.growth.outlines import Outlines
 from napari_grains.growth.shapes import SHAPES
+
+VANISHING = ("gradual", "at_scan")
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -44,15 +50,18 @@ class GrowthModel:
         The grains of each scan, with that scan's attributes.
     diagrams : tuple of Diagram, or None
         The diagram fitted to each scan; None for a method that needs only moments.
-    method, curve, shape : str
+    method, curve, shape, vanishing : str
         As given to `fit_growth`.
     grid : Grid or None
         The grid of the scans, or the extent of tables.
     sample : GrainMap or None
         The voxels that are in the sample in any scan; None if that is the whole grid.
     outlines
-        The outline of each scan, if they differ; `sample_at` picks from them. They are dropped
+        The outline of each scan, if they differ; `sample_at` moves between them. They are dropped
         when the model is given another ``sample``.
+    saved_ends
+        The `lifetimes` that a file held, which are then not estimated again. They are dropped
+        when the model is given other scans or times.
     tracking, alignment
         The records that `track` and `align` left on the series, or None. ``tracking.links``
         leads from each of the model's ids back to the id in each original scan.
@@ -89,6 +98,8 @@ class GrowthModel:
     names: tuple[str, ...]
     tracking: Tracking | None
     alignment: Alignment | None
+    vanishing: str
+    saved_ends: SavedEnds | None
 
     def __init__(
         self,
@@ -107,12 +118,16 @@ class GrowthModel:
         names: Sequence[str] | None = None,
         tracking: Tracking | None = None,
         alignment: Alignment | None = None,
+        vanishing: str = "gradual",
+        saved_ends: SavedEnds | None = None,
     ) -> None:
-        require_model_choices(method, curve, shape)
+        require_model_choices(method, curve, shape, vanishing)
         series = GrainSeries(moments, times, time_unit=time_unit)
         # With dataclasses.replace, other scans or another sample come beside the old records.
         if outlines and (outlines.union is not sample or len(outlines.of_scans) != len(series)):
             outlines = None
+        if saved_ends and not saved_ends.are_for(series.times, series.scans):
+            saved_ends = None
         if names is None or len(names) != len(series):
             names = series.names
         if not METHODS[method].iterative:
@@ -141,12 +156,25 @@ class GrowthModel:
             names=tuple(map(str, names)),
             tracking=tracking,
             alignment=alignment,
+            vanishing=vanishing,
+            saved_ends=saved_ends,
         )
 
     @property
     def ids(self) -> np.ndarray:
         """Every grain of any scan, ascending."""
-        return self._lifetimes.ids
+        return self._sightings.ids
+
+    @property
+    def lifetimes(self) -> pd.DataFrame:
+        """A row a grain: its ``id``, and the times at which it ``appears`` and ``vanishes``.
+
+        The times are estimates. All that was measured is between which two scans they lie. A time
+        is NaN if that does not happen between the first scan and the last, or if a field of view
+        cuts the grain there, so that it may only have moved in or out of view.
+        """
+        appears, vanishes = self._lifetimes.ends()
+        return pd.DataFrame({"id": self.ids, "appears": appears, "vanishes": vanishes})
 
     @cached_property
     def attributes(self) -> pd.DataFrame:
@@ -181,11 +209,19 @@ class GrowthModel:
         Returns
         -------
         GrainMap or None
-            The outline of the nearest scan, the earlier on a tie; None if it fills the grid.
+            None if the sample fills the grid. Between two scans the outline moves from one's to
+            the other's, and is lazy: only the voxels that are read are worked out. Before and
+            after the scans it stays as in the nearest.
         """
         if self.outlines is None:
             return self.sample
-        return self.outlines.of_scans[nearest_scan(self.times, time)]
+        nearest = nearest_scan(self.times, time)
+        is_between = self.times[0] < time < self.times[-1] and time != self.times[nearest]
+        if not (self.outlines.moves and is_between):
+            return self.outlines.of_scans[nearest]
+        scan = nearest - int(time < self.times[nearest])
+        start, stop = self.times[scan : scan + 2]
+        return self.outlines.between(scan, (time - start) / (stop - start))
 
     def volumes(self, time: float) -> np.ndarray:
         """The curve through each grain's measured volumes. Its cell may be larger or smaller.
@@ -208,7 +244,7 @@ class GrowthModel:
         if self.moments[0].volumes is None:
             raise GrainsError("These tables have no volumes. Assign a volume or radius column.")
         time = float(finite_array(time, "time", ()))
-        exists = self._lifetimes.presence(time) >= LEAST_PRESENCE
+        exists = self._lifetimes.exists(time)
         return self._lifetimes.volumes(time, np.arange(len(exists))) * exists
 
     def _attributes_near(self, time: float) -> pd.DataFrame:
@@ -224,8 +260,20 @@ class GrowthModel:
         return first_known(tables)
 
     @cached_property
+    def _sightings(self) -> Sightings:
+        return Sightings(self.moments)
+
+    @cached_property
+    def _reversed_sightings(self) -> Sightings:
+        return Sightings(self.moments[::-1])
+
+    @cached_property
     def _lifetimes(self) -> Lifetimes:
-        return Lifetimes(self.times, self.moments, self.curve)
+        if self.vanishing == "at_scan":
+            return LifetimesAtScans(self.times, self._sightings, self.curve)
+        saved = self.saved_ends
+        ends = saved.ends if saved else estimated_ends(self.times, self._sightings)
+        return GradualLifetimes(self.times, self._sightings, self.curve, ends)
 
     @cached_property
     def _cells(self) -> HeuristicCells | FittedCells:
@@ -233,14 +281,6 @@ class GrowthModel:
         if self.diagrams is None:
             return HeuristicCells(self._lifetimes, self.moments, self.method, *how)
         return FittedCells(self._lifetimes, self.moments, self.diagrams, *how)
-
-    @cached_property
-    def _typical_rise(self) -> float:
-        """How much a typical cell's function rises from its site to halfway to a near one."""
-        diagram = direct_diagram(self, int(np.argmax([len(table) for table in self.moments])))
-        nearest = KDTree(diagram.sites).query(diagram.sites, min(len(diagram), 4))[1]
-        offsets = (diagram.sites[nearest.reshape(len(diagram), -1)[:, -1]] - diagram.sites) / 2
-        return float(np.median(np.einsum("ni,nij,nj->n", offsets, diagram.matrices, offsets))) or 1
 
     def __repr__(self) -> str:
         span = f"{self.times[0]:g} to {self.times[-1]:g} {self.time_unit}".strip()
@@ -250,7 +290,7 @@ class GrowthModel:
         )
 
 
-def require_model_choices(method: str, curve: str, shape: str) -> None:
+def require_model_choices(method: str, curve: str, shape: str, vanishing: str) -> None:
     usable = [name for name, row in METHODS.items() if row.for_growth]
     if isinstance(method, str) and method in METHODS and method not in usable:
         raise GrainsError(
@@ -261,6 +301,7 @@ def require_model_choices(method: str, curve: str, shape: str) -> None:
     require_choice("method", method, usable)
     require_choice("curve", curve, CURVES)
     require_choice("shape", shape, SHAPES)
+    require_choice("vanishing", vanishing, VANISHING)
 
 
 def cells_at(
@@ -273,14 +314,13 @@ def cells_at(
 
     ``among`` are ascending rows of ``model.ids``.
     """
-    presence = model._lifetimes.presence(time)
+    lifetimes = model._lifetimes
+    presence = lifetimes.presence(time)
     grains = np.arange(len(presence)) if among is None else among
-    grains = grains[presence[grains] >= min(LEAST_PRESENCE, presence[grains].max())]
+    grains = grains[presence[grains] >= min(lifetimes.least_presence, presence[grains].max())]
     sites, matrices, sizes = model._cells.at(time, grains)
-    # No volume does not mean no cell, so a fading grain is pushed out before it is dropped.
-    fading = np.flatnonzero(presence[grains] < 1)
-    share = presence[grains[fading]].clip(LEAST_PRESENCE)
-    sizes[fading] += model._typical_rise * (1 - share) ** 2 / share
+    scans = model.diagrams or model.moments
+    sizes += closing_rises(lifetimes, scans, model.method, time, grains)
     return Diagram(
         model.ids[grains],
         sites,
@@ -316,7 +356,8 @@ def model_of_scans(model: GrowthModel, scans: Sequence[int]) -> GrowthModel:
         names=tuple(model.names[scan] for scan in scans),
         moments=tuple(model.moments[scan] for scan in scans),
         diagrams=model.diagrams and tuple(model.diagrams[scan] for scan in scans),
-        outlines=outlines and Outlines(outlines.union, tuple(outlines.of_scans[k] for k in scans)),
+        outlines=outlines
+        and replace(outlines, of_scans=tuple(outlines.of_scans[k] for k in scans)),
     )
 
 

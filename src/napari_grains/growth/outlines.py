@@ -1,16 +1,16 @@
-"""Where the sample is in each scan."""
+"""Where the sample is in each scan, and between them."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from napari_grains.data.chunks import as_dask
 from napari_grains.data.grain_map import GrainMap, on_grid
 from napari_grains.data.grid import Grid
 from napari_grains.data.labels import LOAD_LIMIT
 from napari_grains.data.moments import Moments
+from napari_grains.growth.masks import PackedMask
+from napari_grains.growth.moving_outline import MovingMask, Passage
 
 UNPACKED = 2**26
 """Voxels, of all scans together, up to which outlines are plain arrays and not bits."""
@@ -18,44 +18,27 @@ UNPACKED = 2**26
 
 @dataclass(frozen=True, eq=False)
 class Outlines:
-    """The outline of each scan, and their union. None stands for one that fills the grid."""
+    """The outline of each scan, and their union. None stands for one that fills the grid.
+
+    Unless it ``moves``, the outline jumps halfway between two scans, as in files before version 3.
+    """
 
     union: GrainMap | None
     of_scans: tuple[GrainMap | None, ...]
+    moves: bool = True
+    _latest: list[tuple[int, Passage]] = field(default_factory=list, init=False, repr=False)
 
-
-class PackedMask(NDArrayOperatorsMixin):
-    """An array of 0 and 1 that is held as bits. Indexing unpacks only what it asks for."""
-
-    dtype = np.dtype(np.uint8)
-
-    def __init__(self, bits: np.ndarray, shape: tuple[int, ...]) -> None:
-        self.bits, self.shape, self.ndim = bits, shape, len(shape)
-
-    @classmethod
-    def of(cls, inside: np.ndarray) -> "PackedMask":
-        return cls(np.packbits(inside, axis=-1), inside.shape)
-
-    def __getitem__(self, key: Any) -> np.ndarray:
-        parts = key if isinstance(key, tuple) else (key,)
-        if not all(type(part) in (slice, int) for part in parts) or len(parts) > self.ndim:
-            return np.asarray(self)[key]
-        parts += (slice(None),) * (self.ndim - len(parts))
-        last = parts[-1]
-        rows, columns = self.bits[parts[:-1]], np.arange(self.shape[-1])[last]
-        if 8 * columns.size < self.shape[-1]:
-            return (rows[..., columns // 8] >> (7 - columns % 8).astype(np.uint8)) & 1
-        return np.unpackbits(rows, axis=-1, count=self.shape[-1])[..., last]
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.asarray(np.unpackbits(self.bits, axis=-1, count=self.shape[-1]), dtype)
-
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
-        """So that ``labels == 0`` compares voxels."""
-        if any(isinstance(out, PackedMask) for out in keywords.get("out", ())):
-            return NotImplemented
-        arrays = (np.asarray(one) if isinstance(one, PackedMask) else one for one in inputs)
-        return getattr(ufunc, method)(*arrays, **keywords)
+    def between(self, scan: int, share: float) -> GrainMap | None:
+        """The lazy outline at a share of the way from a scan to the next."""
+        before, after = self.of_scans[scan : scan + 2]
+        if before is after:
+            return before
+        passage = next((passage for start, passage in self._latest if start == scan), None)
+        if passage is None:
+            grid = next(outline.grid for outline in (before, after) if outline is not None)
+            passage = Passage(before, after, grid)
+            self._latest[:] = [(scan, passage)]
+        return on_grid(MovingMask(passage, share), passage.grid, 0)
 
 
 def mask_map(mask: PackedMask, grid: Grid, among: int) -> GrainMap:

@@ -11,18 +11,24 @@ from napari_grains.kernels.exponential import exponentials
 SHAPES = ("log", "axes")
 
 
-class LogShapes:
-    """Curves through the entries of the matrix logarithm."""
+def logarithm_rows(covariances: np.ndarray) -> np.ndarray:
+    """For each matrix logarithm, its upper triangle, then its least and greatest eigenvalue."""
+    variances, axes = np.linalg.eigh(covariances)
+    logarithms = np.log(variances)
+    triangles = _compose(axes, logarithms)[:, *np.triu_indices(covariances.shape[-1])]
+    return np.column_stack([triangles, logarithms[:, [0, -1]]])
 
-    def __init__(self, times: np.ndarray, covariances: np.ndarray, known: np.ndarray, curve: str):
-        self._ndim = covariances.shape[-1]
+
+class LogShapes:
+    """Curves through the entries of the matrix logarithm, from (m, n) `logarithm_rows`."""
+
+    def __init__(self, times: np.ndarray, rows: np.ndarray, known: np.ndarray, curve: str):
+        self._ndim = {3: 2, 6: 3}[rows.shape[-1] - 2]
         self._upper = np.triu_indices(self._ndim)
-        variances, axes = np.linalg.eigh(covariances[known])
-        logarithms = np.log(variances)
-        values = np.zeros((*known.shape, len(self._upper[0])))
-        values[known] = _compose(axes, logarithms)[:, *self._upper]
-        self._curves = Curves(times, values, known, curve)
-        self._limits = _eigenvalue_range(logarithms, known) + np.log([1 / 4, 4])
+        self._curves = Curves(times, rows[..., :-2], known, curve)
+        measured = np.column_stack([rows[..., -2].min(axis=0), rows[..., -1].max(axis=0)])
+        # No axis falls below half its least measured length, or exceeds twice its greatest.
+        self._limits = measured + np.log([1 / 4, 4])
 
     def inverses(self, time: float, grains: np.ndarray) -> np.ndarray:
         logarithms = np.empty((len(grains), self._ndim, self._ndim))
@@ -62,13 +68,6 @@ class AxesShapes:
 
 def _compose(axes: np.ndarray, eigenvalues: np.ndarray) -> np.ndarray:
     return axes * eigenvalues[:, None, :] @ axes.swapaxes(1, 2)
-
-
-def _eigenvalue_range(eigenvalues: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """(n, 2): each grain's least and greatest, from ascending rows for the ``known`` entries."""
-    table = np.full((*known.shape, 2), np.nan)
-    table[known] = eigenvalues[:, [0, -1]]
-    return np.column_stack([np.nanmin(table[..., 0], axis=0), np.nanmax(table[..., 1], axis=0)])
 
 
 def _relabellings(ndim: int) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Predicted volumes and centroids, and the copy of another scan, against a table of grains."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -9,24 +9,27 @@ from napari_grains.data.ids import looked_up
 from napari_grains.data.moments import Moments
 from napari_grains.data.series import cut_ids
 from napari_grains.growth.cells.paths import SitePaths
-from napari_grains.growth.lifetimes import LEAST_PRESENCE, Lifetimes
 from napari_grains.growth.map_scores import COPY
 from napari_grains.growth.model import GrowthModel
+from napari_grains.growth.population import has_volumes
 
 
 def table_scores(
-    model: GrowthModel, scan: int, known: list[int], curves: Sequence[str], copy: int
+    model: GrowthModel, scan: int, predictors: Mapping[str, GrowthModel | None], copy: int
 ) -> dict[str, float]:
-    """``<name>_volume_error`` and ``<name>_centroid_error`` of each curve and of the copy.
+    """``<name>_volume_error`` and ``<name>_centroid_error`` of each predictor and of the copy.
 
-    The curves are those through the ``known`` scans. Grains cut by a field of view do not count.
+    A predictor that is None had only the copy to build on. Cut grains do not count.
     """
     table, copied = model.moments[scan], model.moments[copy]
     ids = np.setdiff1d(model.ids, np.union1d(cut_ids(table), cut_ids(copied)))
     # The copy says nothing of where its missing grains are, so no guess is scored on those.
     common = ids[np.isin(ids, table.ids) & np.isin(ids, copied.ids)]
-    guesses = {curve: _predicted(model, known, curve, model.times[scan]) for curve in curves}
-    guesses[COPY] = copied.ids, copied.volumes, copied.centroids
+    as_copied = copied.ids, copied.volumes, copied.centroids
+    guesses = {
+        name: as_copied if predictor is None else _predicted(predictor, model.times[scan])
+        for name, predictor in {**predictors, COPY: None}.items()
+    }
     volume_errors, centroid_errors = {}, {}
     for name, (own, volumes, centroids) in guesses.items():
         if table.volumes is not None and volumes is not None:
@@ -40,19 +43,12 @@ def table_scores(
     return volume_errors | centroid_errors
 
 
-def _predicted(
-    model: GrowthModel, known: list[int], curve: str, time: float
-) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
+def _predicted(model: GrowthModel, time: float) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
     """Ids, volumes and centroids. A grain that is gone has a place, but no volume."""
-    tables = [model.moments[scan] for scan in known]
-    if len(tables) == 1:
-        return tables[0].ids, tables[0].volumes, tables[0].centroids
-    lifetimes = Lifetimes(model.times[known], tables, curve)
-    grains = np.arange(len(lifetimes.ids))
-    paths = SitePaths(lifetimes, [table.centroids for table in tables], curve, model.grid)
-    volumes = lifetimes.volumes(time, grains) * (lifetimes.presence(time) >= LEAST_PRESENCE)
-    have_volumes = all(table.volumes is not None for table in tables)
-    return lifetimes.ids, volumes if have_volumes else None, paths.at(time, grains)
+    centroids = [table.centroids for table in model.moments]
+    paths = SitePaths(model._lifetimes, centroids, model.curve, model.grid)
+    volumes = model.volumes(time) if has_volumes(model) else None
+    return model.ids, volumes, paths.at(time, np.arange(len(model.ids)))
 
 
 def _mean_distance(

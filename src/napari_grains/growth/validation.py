@@ -1,6 +1,6 @@
 """Scoring a growth model on scans that it has not seen."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -9,21 +9,23 @@ import pandas as pd
 
 from napari_grains.data.grain_map import GrainMap
 from napari_grains.data.grid import Grid
-from napari_grains.data.series import GrainSeries, has_voxels
+from napari_grains.data.series import GrainSeries, cut_ids, has_voxels
 from napari_grains.engine.blocks import loaded_if_small
 from napari_grains.errors import GrainsError, Note, warn
 from napari_grains.fitting.methods import METHODS
 from napari_grains.growth.fit import fit_growth
-from napari_grains.growth.map_scores import WITH_BACKGROUND, map_scores
+from napari_grains.growth.left_out import scans_that_matter
+from napari_grains.growth.map_scores import COPY, WITH_BACKGROUND, map_scores
 from napari_grains.growth.model import (
     GrowthModel,
     cells_at,
     direct_diagram,
-    left_out_diagram,
     model_of_scans,
     nearest_scan,
     require_model_choices,
 )
+from napari_grains.growth.population import Population, has_volumes, population_errors
+from napari_grains.growth.sparse_scans import sparse_scans_note
 from napari_grains.growth.table_scores import table_scores
 from napari_grains.linking.correspondence import require_series
 from napari_grains.progress import Progress, ignoring_stop, part, tell
@@ -41,6 +43,7 @@ def cross_validate(
     curve: str = "spline",
     shape: str = "log",
     *,
+    vanishing: str = "gradual",
     extent: Grid | GrainMap | None = None,
     effort: str = "normal",
     trust_ids: bool = False,
@@ -55,7 +58,7 @@ def cross_validate(
     ----------
     series : GrainSeries
         Aligned and tracked maps or tables.
-    method, curve, shape, extent, effort, trust_ids
+    method, curve, shape, vanishing, extent, effort, trust_ids
         As for `fit_growth`; each scan is fitted once. Tables are scored on the curves through
         their volumes and centroids, which are the same for every method, shape and effort.
     forecast : bool
@@ -78,6 +81,9 @@ def cross_validate(
         - ``accuracy_with_background``, ``nearest_scan_accuracy_with_background``: if the scans
           have background. The outline is predicted too, and a grain where the scan has none, or
           none where it has one, is an error.
+        - ``count_error``, ``size_error``: by what share the number of grains and their mean
+          diameter are too high, or if negative too low. For maps they are those of the drawn
+          cells. Each also comes with ``nearest_scan_`` before it, for the copy.
 
         Tables have these in place of the accuracies, each also with ``nearest_scan_`` before it:
 
@@ -93,7 +99,8 @@ def cross_validate(
     Warns
     -----
     GrainsWarning
-        If the accuracy is far above the one that counts the background.
+        If the scans are too far apart to trust the model between them, or if the accuracy is far
+        above the one that counts the background.
 
     References
     ----------
@@ -104,13 +111,13 @@ def cross_validate(
     >>> import napari_grains as ng
     >>> scans = [ng.GrainMap([[1] * n + [2] * (20 - n)] * 9) for n in (8, 9, 10, 11, 12)]
     >>> table = ng.cross_validate(ng.GrainSeries(scans), forecast=True)
-    >>> table.round(2)
+    >>> table[["time", "ahead", "accuracy", "nearest_scan_accuracy"]].round(2)
        time  ahead  accuracy  nearest_scan_accuracy
     0   3.0    1.0       1.0                   0.95
     1   4.0    2.0       1.0                   0.90
     """
     require_series(series)
-    require_model_choices(method, curve, shape)
+    require_model_choices(method, curve, shape, vanishing)
     if forecast:
         _require_later_scans(series)
     if not has_voxels(series):
@@ -123,6 +130,7 @@ def cross_validate(
         method,
         curve,
         shape,
+        vanishing=vanishing,
         extent=extent,
         effort=effort,
         trust_ids=trust_ids,
@@ -147,16 +155,62 @@ def validate(
         tell(step, 0, "Reading")
         others = [other for other in range(len(series)) if other != index]
         nearest = others[nearest_scan(series.times[others], time)]
+        predictors = {curve: _without_scan(model, curve, index) for curve in curves}
+        maps = None
         if has_voxels(series):
             copy = scan(nearest)
-            diagrams = {c: left_out_diagram(replace(model, curve=c), index) for c in curves}
-            diagrams["direct"] = direct_diagram(model, index)
-            scores = map_scores(scan(index), diagrams, copy, step)
-            del scores[f"direct_{WITH_BACKGROUND}"]
-        else:
-            scores = table_scores(model, index, others, curves, nearest)
+            maps = scan(index), copy
+        scores = _scores(model, index, predictors, nearest, maps, step, with_direct=True)
         rows.append({"time": time, **scores, "extrapolated": index in (0, len(series) - 1)})
-    return _finished(pd.DataFrame(rows), series, model)
+    table = _finished(pd.DataFrame(rows), series, model)
+    curve = model.curve if model.curve in curves else curves[0]
+    if note := sparse_scans_note(model, _without_curve(table, curve)):
+        warn(note)
+    return table
+
+
+def _without_scan(model: GrowthModel, curve: str, scan: int) -> GrowthModel | None:
+    """A model with that curve that predicts the scan from the others; None if only one is left."""
+    others = scans_that_matter(model, scan, curve)
+    return replace(model_of_scans(model, others), curve=curve) if len(others) > 1 else None
+
+
+def _scores(
+    model: GrowthModel,
+    scan: int,
+    predictors: Mapping[str, GrowthModel | None],
+    copy: int,
+    maps: tuple[GrainMap, GrainMap] | None,
+    progress: Progress | None,
+    with_direct: bool = False,
+) -> dict[str, float]:
+    """Of the predictors and the copy. ``maps`` are the scan and the copy, unless they are tables.
+
+    A predictor that is None had only the copy to build on.
+    """
+    time, table = model.times[scan], model.moments[scan]
+    cut = np.union1d(cut_ids(table), cut_ids(model.moments[copy]))
+    copied = Population.measured(model.moments[copy], cut)
+    if maps is None:
+        scores = table_scores(model, scan, predictors, copy)
+        populations = {
+            name: copied if predictor is None else Population.modelled(predictor, time, cut)
+            for name, predictor in predictors.items()
+        }
+    else:
+        diagrams = {
+            name: direct_diagram(model, copy) if predictor is None else cells_at(predictor, time)
+            for name, predictor in predictors.items()
+        }
+        direct = direct_diagram(model, scan) if with_direct else None
+        scores, voxels = map_scores(maps[0], diagrams, maps[1], direct, progress)
+        volume = maps[0].grid.voxel_volume
+        populations = {
+            name: Population.of(diagrams[name].ids[own > 0], own[own > 0] * volume, cut, table.ndim)
+            for name, own in voxels.items()
+        }
+    populations[COPY] = copied
+    return scores | population_errors(populations, Population.measured(table, cut))
 
 
 def forecast_table(
@@ -174,11 +228,8 @@ def forecast_table(
         step = part(progress, done / len(later), (done + 1) / len(later), prefix)
         tell(step, 0, "Reading")
         time = series.times[index]
-        if copy is None:
-            scores = table_scores(model, index, known, [model.curve], last)
-        else:
-            diagrams = {model.curve: cells_at(earlier, time)}
-            scores = map_scores(series.scans[index], diagrams, copy, step)
+        maps = None if copy is None else (series.scans[index], copy)
+        scores = _scores(model, index, {model.curve: earlier}, last, maps, step)
         rows.append({"time": time, "ahead": time - series.times[last], **scores})
     return _without_curve(_finished(pd.DataFrame(rows), series, model), model.curve)
 
@@ -196,13 +247,19 @@ def _without_curve(table: pd.DataFrame, curve: str) -> pd.DataFrame:
 
 
 def _finished(table: pd.DataFrame, series: GrainSeries, model: GrowthModel) -> pd.DataFrame:
-    """The scores that count the background come last, and only where there is any."""
-    added = [name for name in table if name.endswith(WITH_BACKGROUND)]
-    usual = table.drop(columns=added)
-    if not added or not _has_background(series, model):
-        return usual
-    own = f"{model.curve}_{WITH_BACKGROUND}"
-    name = own if own in added else added[0]
+    """The columns in their order, without the scores that say nothing about these scans."""
+    strict = [name for name in table if name.endswith(WITH_BACKGROUND)]
+    counts = [name for name in table if name.endswith("count_error")]
+    sizes = [name for name in table if name.endswith("size_error")]
+    columns = [name for name in table if name not in strict + counts + sizes]
+    if strict and _has_background(series, model):
+        own = f"{model.curve}_{WITH_BACKGROUND}"
+        _note_if_flattering(table, own if own in strict else strict[0])
+        columns += strict
+    return table[columns + counts + (sizes if has_volumes(model) else [])]
+
+
+def _note_if_flattering(table: pd.DataFrame, name: str) -> None:
     strict, lenient = table[name].mean(), table[name.removesuffix("_with_background")].mean()
     if lenient - strict > FLATTERING:
         warn(
@@ -212,7 +269,6 @@ def _finished(table: pd.DataFrame, series: GrainSeries, model: GrowthModel) -> p
                 f"counted it is {strict:.0%}: judge the model by that."
             )
         )
-    return pd.concat([usual, table[added]], axis=1)
 
 
 def _has_background(series: GrainSeries, model: GrowthModel) -> bool:

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
-from typing import Any, Self, cast
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from napari_grains.data.grain_map import GrainMap
-from napari_grains.data.moments import Moments, equivalent_diameters
 from napari_grains.data.series import GrainSeries, cut_ids, has_voxels, in_scan
 from napari_grains.engine.blocks import loaded_if_small
 from napari_grains.errors import GrainsError, collected_notes
@@ -19,6 +19,7 @@ from napari_grains.growth.kinetics.analysis import kinetics_of
 from napari_grains.growth.kinetics.rates import Keep
 from napari_grains.growth.kinetics.result import Kinetics
 from napari_grains.growth.model import GrowthModel
+from napari_grains.growth.population import measured_population, population_curve
 from napari_grains.growth.statistics import Disappearance, fit_disappearance, size_variation
 from napari_grains.growth.validation import FORECAST_SCANS, forecast_table, validate
 from napari_grains.linking.alignment import align
@@ -77,7 +78,7 @@ class GrowthResult:
             series = _tracked(self.series, settings, tracking)
         return modelled(series, settings, [*self.linking_notes, *notes], part(progress, 0.3, 1))
 
-    def to_save(self, **extras: Any) -> GrowthModel:
+    def to_save(self, **extras: object) -> GrowthModel:
         """The model with all that shows it again without the scans, and joins it to them."""
         extras[SAVED_AS] = self.settings.as_json()
         for name in SAVED_TABLES:
@@ -98,11 +99,11 @@ class GrowthResult:
 
     def population(self) -> pd.DataFrame:
         """Each scan's count, and the mean diameter of the grains that no field of view cuts."""
-        model = self.model
-        table = pd.DataFrame({"time": model.times, "grains": list(map(len, model.moments))})
-        if any(scan.volumes is None for scan in model.moments):
-            return table
-        return table.assign(mean_diameter=list(map(_mean_diameter, model.moments)))
+        return measured_population(self.model)
+
+    def population_curve(self, times: ArrayLike | None = None) -> pd.DataFrame:
+        """The same columns for the model, by default at the scans and closely between them."""
+        return population_curve(self.model, times)
 
     def cut_grains(self) -> pd.DataFrame:
         """A row for each scan in which a field of view cuts a grain."""
@@ -120,6 +121,7 @@ class GrowthResult:
             "Size variation": self.variation,
             "Disappearance: regression": risk.table if risk else None,
             "Disappearance: each grain's risk": risk.grains if risk else None,
+            "Lifetimes (estimated)": model.lifetimes,
             "Alignment": alignment.table if alignment else None,
             "Alignment: cut grains": self.cut_grains() if alignment else None,
             "Tracking: doubtful links": tracking.doubtful if tracking else None,
@@ -131,12 +133,6 @@ class GrowthResult:
             "Scans": self.scan_table(),
         }
         return {title: table for title, table in tables.items() if table is not None}
-
-
-def _mean_diameter(scan: Moments) -> float:
-    assert scan.volumes is not None
-    whole = scan.volumes[~np.isin(scan.ids, cut_ids(scan))]
-    return float(equivalent_diameters(whole, scan.ndim).mean()) if len(whole) else np.nan
 
 
 def timed(series: GrainSeries, settings: GrowthSettings) -> GrainSeries:

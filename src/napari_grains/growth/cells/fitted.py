@@ -15,8 +15,8 @@ from napari_grains.growth.cells.forecast import Cells, h1_share, mean_cells
 from napari_grains.growth.cells.heuristic import HeuristicCells
 from napari_grains.growth.cells.normalising import normalised
 from napari_grains.growth.cells.paths import SitePaths, shape_paths
-from napari_grains.growth.curves import SPLINE_FOR_NOISE, Curves
-from napari_grains.growth.lifetimes import Lifetimes
+from napari_grains.growth.curves import SPLINE_FOR_NOISE
+from napari_grains.growth.lifetimes.base import Lifetimes
 
 
 class FittedCells:
@@ -38,21 +38,18 @@ class FittedCells:
         scales = [diagram.settings.get("volume_scale", 1.0) for diagram in diagrams]
         self._lifetimes, self._volume_scale = lifetimes, float(np.median(scales))
         self._moments, self._curve, self._shape, self._grid = moments, curve, shape, grid
-        sites, inverses, corrections = [], [], []
+        scans, corrections = [], []
         for table, diagram, scale in zip(moments, diagrams, scales, strict=True):
             require_suited(table, "matched")
             assert table.volumes is not None
             cells = normalised(diagram, replace(table, volumes=table.volumes * scale), grid)
             h1 = h1_sizes(table.volumes * self._volume_scale, cells.matrices)
-            sites.append(cells.sites)
-            inverses.append(np.linalg.inv(cells.matrices))
+            scans.append(cells)
             corrections.append((cells.sizes - h1)[:, None])
         curve = SPLINE_FOR_NOISE if curve == "spline" else curve
-        self._sites = SitePaths(lifetimes, sites, curve, grid)
-        self._shapes = shape_paths(lifetimes, inverses, curve, shape)
-        self._corrections = Curves(
-            lifetimes.times, lifetimes.by_scan(corrections), lifetimes.known, curve
-        )
+        self._sites = SitePaths(lifetimes, [cells.sites for cells in scans], curve, grid)
+        self._shapes = shape_paths(lifetimes, scans, curve, shape)
+        self._corrections = lifetimes.curves(lifetimes.sightings.by_scan(corrections), curve)
 
     def at(self, time: float, grains: np.ndarray) -> Cells:
         """The sites, matrices and sizes of these grains."""

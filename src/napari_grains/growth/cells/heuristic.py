@@ -10,7 +10,7 @@ from napari_grains.fitting.methods import METHODS
 from napari_grains.fitting.methods.heuristics import h1_sizes
 from napari_grains.growth.cells.forecast import Cells
 from napari_grains.growth.cells.paths import SitePaths, shape_paths
-from napari_grains.growth.lifetimes import Lifetimes
+from napari_grains.growth.lifetimes.base import Lifetimes
 
 
 class HeuristicCells:
@@ -28,8 +28,7 @@ class HeuristicCells:
         self._volume_scale = volume_scale
         self._sites = SitePaths(lifetimes, [table.centroids for table in moments], curve, grid)
         if "covariances" in self._needs:
-            covariances = [t.covariances for t in moments if t.covariances is not None]
-            self._shapes = shape_paths(lifetimes, covariances, curve, shape)
+            self._shapes = shape_paths(lifetimes, moments, curve, shape)
 
     def at(self, time: float, grains: np.ndarray) -> Cells:
         """The sites, matrices and sizes of these grains."""

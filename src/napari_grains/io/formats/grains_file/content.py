@@ -12,6 +12,7 @@ from napari_grains.data.grid import Grid
 from napari_grains.data.moments import Moments
 from napari_grains.data.series import Alignment, Tracking
 from napari_grains.errors import GrainsError
+from napari_grains.growth.lifetimes.estimates import SavedEnds
 from napari_grains.growth.model import GrowthModel
 from napari_grains.growth.outlines import Outlines
 from napari_grains.io.faults import damaged
@@ -30,8 +31,8 @@ from napari_grains.progress import Progress, part
 
 SUFFIXES = (".grains",)
 FORMAT = "napari-grains"
-VERSION = 2
-"""Version 2 only adds keys, so a file of version 1 reads as one that lacks them."""
+VERSION = 3
+"""Each version only adds keys. A file that lacks one is read as its own release read it."""
 
 
 def write(
@@ -177,7 +178,9 @@ def _put_model(archive: ZipFile, model: GrowthModel) -> dict[str, object]:
             archive, f"{folder}diagram/", model.diagrams[index]
         )
         scans.append(scan)
-    plain = ("times", "time_unit", "names", "method", "curve", "shape", "grid")
+    if model.vanishing == "gradual":
+        put_array(archive, "lifetimes", model.lifetimes[["appears", "vanishes"]].to_numpy())
+    plain = ("times", "time_unit", "names", "method", "curve", "shape", "vanishing", "grid")
     fields = {name: getattr(model, name) for name in plain}
     for name in ("tracking", "alignment"):
         record = getattr(model, name)
@@ -197,6 +200,14 @@ def _get_model(
         moments.append(_get_moments(archive, f"scans/{index}/", scan))
         if scan["diagram"] is not None:
             diagrams.append(_get_diagram(archive, f"scans/{index}/diagram/", scan["diagram"]))
+    vanishing = fields.get("vanishing", "at_scan")
+    ends = None
+    if vanishing == "gradual":
+        ends = SavedEnds(
+            np.array(fields["times"]), tuple(moments), get_array(archive, "lifetimes").T
+        )
+        if not ends.lie_between_their_scans():
+            raise damaged("the grains' lifetimes do not fit the scans")
     return GrowthModel(
         fields["times"],
         moments,
@@ -205,6 +216,8 @@ def _get_model(
         sample=sample,
         outlines=outlines,
         names=fields.get("names"),
+        vanishing=vanishing,
+        saved_ends=ends,
         **{name: fields[name] for name in ("time_unit", "method", "curve", "shape", "settings")},
         tracking=record("tracking", Tracking),
         alignment=record("alignment", Alignment),
@@ -218,7 +231,8 @@ def _put_outlines(archive: ZipFile, outlines: Outlines, progress: Progress | Non
     for index, outline in enumerate(distinct):
         step = part(progress, index / len(distinct), (index + 1) / len(distinct))
         described.append(put_outline(archive, f"outlines/{index}/", outline, step))
-    return {"outlines": described, "scan_outlines": list(map(distinct.index, outlines.of_scans))}
+    places = list(map(distinct.index, outlines.of_scans))
+    return {"outlines": described, "scan_outlines": places, "outline_moves": outlines.moves}
 
 
 def _get_outlines(
@@ -230,4 +244,5 @@ def _get_outlines(
         get_outline(path, archive, f"outlines/{index}/", one, lazy, len(described))
         for index, one in enumerate(described)
     ]
-    return Outlines(sample, tuple(distinct[index] for index in fields["scan_outlines"]))
+    of_scans = tuple(distinct[index] for index in fields["scan_outlines"])
+    return Outlines(sample, of_scans, fields.get("outline_moves", False))

@@ -10,7 +10,8 @@ import numpy as np
 from napari_grains.data.grain_map import GrainMap, on_grid
 from napari_grains.data.grid import Grid, Region
 from napari_grains.data.labels import LOAD_LIMIT
-from napari_grains.growth.outlines import PackedMask, mask_map
+from napari_grains.growth.masks import PackedMask
+from napari_grains.growth.outlines import mask_map
 from napari_grains.io.faults import damaged
 from napari_grains.io.file_array import FileArray
 from napari_grains.io.formats.grains_file.members import Fields, get_array, has_array, put_array

@@ -1,0 +1,1 @@
+"""When each grain exists, and how large it is."""
