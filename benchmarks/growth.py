@@ -1,6 +1,7 @@
-"""How well growth models predict left-out and later scans, beside a copy of a scan."""
+"""How well growth models predict left-out, skipped and later scans, and what that costs."""
 
 import time
+import timeit
 import warnings
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ from common import best_time, data_folder, show
 import napari_grains as ng
 from napari_grains.growth.cell_volumes import cell_volumes
 from napari_grains.growth.curves import CURVES
+from napari_grains.growth.model import VANISHING
 from napari_grains.growth.validation import validate
 from napari_grains.quality.comparison import accuracies
 
@@ -34,7 +36,8 @@ def left_out(name, series, curves=CURVES, shapes=("log", "axes"), targets=None):
     if "spline_accuracy_with_background" in means:
         for guess, title in (("spline", "spline"), ("nearest_scan", "copy")):
             score = means[f"{guess}_accuracy_with_background"]
-            show(f"  {title}, with the background", percent(score), targets.get("background", ""))
+            target = targets.get("background", "") if guess == "spline" else ""
+            show(f"  {title}, with the background", percent(score), target)
 
 
 def forecast(name, series, later, targets):
@@ -61,6 +64,61 @@ def tables(series):
     show("  McFadden's R² of vanishing", f"{ng.fit_disappearance(series).mcfadden_r2:.2f}")
 
 
+def between(name, series, frames, targets):
+    """A model of a few frames, against all the frames between them."""
+    print(f"{name}: from frames {frames}; mean accuracy, worst error in the count (of drawn cells)")
+    few = ng.GrainSeries([series.scans[k] for k in frames], series.times[frames])
+    others = [k for k in range(frames[0], frames[-1]) if k not in frames]
+    counts = np.array([len(ng.measure(series.scans[k])) for k in others])
+    for method, target in targets.items():
+        fitted = ng.fit_growth(few, method, trust_ids=True)
+        for vanishing in VANISHING:
+            model = replace(fitted, vanishing=vanishing)
+            diagrams = [model.at(series.times[k]) for k in others]
+            scores = [
+                accuracies(series.scans[k], [d])[0] for k, d in zip(others, diagrams, strict=True)
+            ]
+            drawn = [np.count_nonzero(np.unique(d.draw(within=d.sample))) for d in diagrams]
+            listed, seen = (
+                max(found / counts - 1, key=abs) for found in (list(map(len, diagrams)), drawn)
+            )
+            result = f"{np.mean(scores):.2%}, {listed:+.0%} ({seen:+.0%})"
+            show(f"  {method}, {vanishing}", result, target if vanishing == "gradual" else "")
+
+
+def processor_time(function):
+    """The least of several runs, in seconds. Other programs disturb it less than the clock."""
+    return min(timeit.repeat(function, timer=time.process_time, repeat=5, number=1))
+
+
+def validation_cost(name, series):
+    """The model's cost includes one diagram, because its curves are laid only then."""
+    model = processor_time(lambda: ng.fit_growth(series).at(series.times[1]))
+    validation = processor_time(lambda: ng.cross_validate(series))
+    title = f"  {name}, {len(series)} scans: {validation:.2f} s over {model:.2f} s"
+    show(title, f"{validation / model:.1f}", "at most 3")
+
+
+def drawn_series(series, count):
+    """A periodic series of any length, drawn by the model of a shorter one."""
+    model, times = ng.fit_growth(series), np.linspace(*series.times[[0, -1]], count)
+    return ng.GrainSeries([ng.GrainMap(model.at(t).draw(), periodic=True) for t in times], times)
+
+
+def outline_cost(side):
+    """One slice of a shrinking ball's outline, in a new place and then at a new time."""
+    squares = (np.arange(side, dtype=np.int32) - side // 2) ** 2
+    distances = squares[:, None, None] + squares[:, None] + squares
+    balls = [ng.GrainMap(distances < (side // 2 - wear) ** 2) for wear in (2, 8)]
+    model = ng.fit_growth(ng.GrainSeries(balls))
+    planes = iter(range(side // 3, side))
+    moved = best_time(lambda: model.sample_at(0.3).labels[next(planes)])
+    later = best_time(lambda: model.sample_at(0.6).labels[side // 3])
+    show(
+        f"  {side}³ voxels: another slice, another time", f"{1e3 * moved:.1f}, {1e3 * later:.1f} ms"
+    )
+
+
 def main():
     warnings.simplefilter("ignore", ng.GrainsWarning)
     data = data_folder()
@@ -71,7 +129,27 @@ def main():
     left_out("Simulation", simulation, targets={"quadratic": "at least 91.3%"})
     left_out("Epithelium", cells)
     left_out("Ice", ice, ["spline"], ["log"], {"copy": "about 93.5%"})
+    aligned_ice, foam = (
+        ng.track(ng.align(ng.read(data / f"series/{name}_labels", times=times, lazy=False)))
+        for name, times in (("ice", ICE_TIMES), ("foam", None))
+    )
+    left_out("Aligned ice", aligned_ice, ["spline"], ["log"], {"background": "at least 86%"})
+    left_out("Aligned foam", foam, ["spline"], ["log"], {"background": "at least 88.3%"})
     left_out("Islands", islands, ["spline"], ["log"], {"background": "far below 100%"})
+    flow = ng.read(data / "series/curvature_flow.tif", periodic=True, lazy=False)
+    between("Flow", flow, [0, 6, 20], {"h1": "89.8%, 15%", "matched": "90.5%, 15%"})
+    between("Simulation", simulation, [0, 5, 10], {"h1": "90.9%, 30%", "matched": "93%, 30%"})
+    between("Simulation", simulation, [1, 4, 9], {"h1": "91.6%, 15%", "matched": "94.7%, 15%"})
+    between("Ice", ice, [0, 8], {"h1": "88%, 20%"})
+    between("Aligned ice", aligned_ice, [0, 8], {"h1": "88%, 20%"})
+    print("Processor time of cross-validation over that of an H1 model")
+    validation_cost("simulation", simulation)
+    validation_cost("drawn from its model", drawn_series(simulation, 44))
+    validation_cost("flow", flow)
+    validation_cost("ice", ice)
+    print("The moving outline")
+    for side in (128, 384):
+        outline_cost(side)
     goal = "at least 94.7%, 88.6%, 84.6%"
     forecast("Simulation", simulation, [6, 8, 10], {"matched": goal, "refined": goal})
     # The floors are what the fitted cells' splines reach when they are carried on alone.
