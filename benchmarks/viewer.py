@@ -115,7 +115,7 @@ def playing(viewer, stack, clock=time.perf_counter, steps=20):
     start_warm_up().join()
 
     def play(count=steps):
-        while panel.report is None or panel.showing.job.busy:
+        while panel.report is None or panel.coloring_bar.busy:
             time.sleep(0.01)
             paint()
         paint()
@@ -130,7 +130,7 @@ def playing(viewer, stack, clock=time.perf_counter, steps=20):
         show(f"  {name}", f"{own / peer:.2f}", f"{target} ({own * 1e3:.0f} ms)")
 
     play(2)
-    largest = int(panel.view.outcome.model.ids[panel.view.outcome.model.volumes(0).argmax()])
+    largest = int(panel.result.outcome.model.ids[panel.result.outcome.model.volumes(0).argmax()])
     for ndisplay, count in ((2, steps), (3, steps // 4))[: stack.ndim - 2]:
         viewer.dims.ndisplay = ndisplay
         peer = play(count)
@@ -139,12 +139,12 @@ def playing(viewer, stack, clock=time.perf_counter, steps=20):
             panel.view_tab.color_by.value = key
             beside(peer, f"with Colour by {key}", count)
         panel.view_tab.color_by.value = ""
-        panel.view.select(largest)
+        panel.select(largest)
         beside(peer, "with the largest grain selected", count, "no target")
         panel.grain_tab.isolate.value = True
         beside(peer, "with it isolated", count)
         panel.grain_tab.isolate.value = False
-        panel.view.select(None)
+        panel.select(None)
     panel.close()
 
 
@@ -162,7 +162,7 @@ def click_times(scan):
     times = []
     for isolate in (False, True):
         panel.grain_tab.isolate.value = isolate
-        times.append(median_time(lambda grain: (panel.view.select(grain), paint()), grains))
+        times.append(median_time(lambda grain: (panel.select(grain), paint()), grains))
     viewer.close()
     return np.array(times)
 
@@ -197,7 +197,7 @@ def many_grains():
     for tab, name, action in ((2, "sort", sort), (3, "plot", plot), (5, "filter", filtered)):
         panel.tabs.setCurrentIndex(tab)
         show(f"  {name}", f"{best_time(action, 4) * 1e3:.0f} ms")
-    select = median_time(lambda grain: (panel.view.select(grain), paint()), grains)
+    select = median_time(lambda grain: (panel.select(grain), paint()), grains)
     show("  select", f"{select * 1e3:.0f} ms")
     viewer.close()
 

@@ -14,7 +14,7 @@ from PIL import Image
 from napari_grains.crystal.colors import ipf_colors, ipf_key
 from napari_grains.layers import add_growth, add_surfaces, save_figure, save_movie
 from napari_grains.layers.drawing.legends import KeyImage
-from napari_grains.layers.drawing.surfaces import FIRST_VIEW
+from napari_grains.layers.scene.navigation import FIRST_VIEW, go_to_time
 from napari_grains.layers.tags import input_tag
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -64,7 +64,7 @@ def one_map(viewer):
     settle(fit)
     fill_in(fit.form, methods=("h1", "laguerre", "refined"))
     press(fit, fit.fit_button)
-    choose(fit.shown, "h1")
+    choose(fit.method, "h1")
     shoot(fit, "fit")
 
     inspect = dock(viewer, "Inspect grains")
@@ -73,13 +73,13 @@ def one_map(viewer):
     open_tab(inspect.tabs, "Grain")
     press(inspect, inspect.next_button)
     press(inspect, inspect.grain_tab.isolate)
-    viewer.scene.camera.set_view_direction(**FIRST_VIEW)
+    viewer.scene.camera.set_view_direction(*FIRST_VIEW)
     shoot(inspect, "isolate")
 
     press(inspect, inspect.grain_tab.isolate)
     open_tab(inspect.tabs, "Filter")
     press(inspect, inspect.filter_tab.interior)
-    inspect.view.select(None)
+    inspect.select(None)
     open_tab(inspect.tabs, "View")
     choose(inspect.view_tab.color_by, "Orientation along z")
     press(inspect, inspect.view_tab.smooth_grains)
@@ -96,7 +96,7 @@ def series(viewer):
     shoot(growth, "alignment")
 
     open_tab(growth.tabs, "Plots")
-    growth.view.go_to_time(116)
+    go_to_time(growth.scene, growth.result, 116)
     viewer.theme = "light"
     shoot(growth, "growth")
 
@@ -105,7 +105,7 @@ def series(viewer):
     choose(growth.show_row.choice, "model by growth rate")
     shoot(growth, "laws")
 
-    growth.pictures.side_by_side.trigger()
+    growth.pictures.modes["side_by_side"].trigger()
     save_figure(viewer, IMAGES / "side-by-side.png", size=(1600, 520), background="white")
 
 

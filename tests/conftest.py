@@ -49,3 +49,15 @@ def viewer():
 
     npe2.PluginManager.instance().discover()
     return ViewerModel()
+
+
+@pytest.fixture(params=[False, True], ids=["at once", "asynchronous"])
+def slicing(request, monkeypatch):
+    """napari's asynchronous slicing, off and on. The user's saved settings are not touched."""
+    from napari.settings import get_settings
+
+    settings = get_settings()
+    monkeypatch.setattr(type(settings), "save", lambda *arguments, **keywords: None)
+    before, settings.experimental.async_ = settings.experimental.async_, request.param
+    yield request.param
+    settings.experimental.async_ = before

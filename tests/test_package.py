@@ -77,7 +77,7 @@ def test_the_public_names_are_these():
     }
     assert set(layers.__all__) == {
         *("FitLayers", "GrowthLayers", "add_fit", "add_growth"),
-        *("add_surfaces", "save_figure", "save_movie"),
+        *("add_surfaces", "save_figure", "save_movie", "join", "side_by_side", "isolate"),
     }
 
 

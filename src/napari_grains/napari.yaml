@@ -24,19 +24,19 @@ contributions:
       python_name: napari_grains.layers.plugin.writing:write_result
     - id: napari-grains.polycrystal
       title: Simulated 3D polycrystal
-      python_name: napari_grains.layers.plugin.opening:polycrystal_sample
+      python_name: napari_grains.layers.plugin.samples:polycrystal
     - id: napari-grains.growth
       title: Simulated grain growth
-      python_name: napari_grains.layers.plugin.opening:growth_sample
+      python_name: napari_grains.layers.plugin.samples:growth
     - id: napari-grains.remounted
       title: Simulated grain growth, remounted for each scan
-      python_name: napari_grains.layers.plugin.opening:remounted_sample
+      python_name: napari_grains.layers.plugin.samples:remounted
     - id: napari-grains.section
       title: Simulated 2D map
-      python_name: napari_grains.layers.plugin.opening:section_sample
+      python_name: napari_grains.layers.plugin.samples:section
     - id: napari-grains.two_grains
       title: Two grains
-      python_name: napari_grains.layers.plugin.opening:two_grains_sample
+      python_name: napari_grains.layers.plugin.samples:two_grains
   widgets:
     - command: napari-grains.fit_diagram
       display_name: Fit diagram

@@ -130,7 +130,7 @@ def test_hover_finds_grains_with_huge_ids(viewer):
     made = add_fit(viewer, viewer.add_labels(np.repeat([[1, 7, 2**40]] * 4, 4, axis=1)))
     status = made.layers["diagram"].get_status((1, 10), dims_displayed=[0, 1], world=True)
     assert f"{2**40}" in status["coordinates"]
-    assert "Neighbours: 1" in status["coordinates"]
+    assert "neighbors: 1" in status["coordinates"]
 
 
 def test_a_colour_picture_is_refused_and_nothing_is_added(viewer):

@@ -83,7 +83,7 @@ def test_a_reader_s_guess_shows_in_napari_and_stays_with_the_result(viewer, tmp_
     tifffile.imwrite(tmp_path / "a.tif", labels, resolution=(4e4, 4e4), resolutionunit="CENTIMETER")
     with pytest.warns(ng.GrainsWarning, match="distance between slices"):
         (layer,) = opened(viewer, tmp_path / "a.tif")
-    outcome = result_tag(add_fit(viewer, layer).layers["diagram"]).outcome
+    outcome = result_tag(add_fit(viewer, layer).layers["diagram"]).result.outcome
     assert any("distance between slices" in note for note in outcome.notes)
 
 

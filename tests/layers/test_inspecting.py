@@ -7,27 +7,22 @@ import truth
 from napari_grains.layers import add_fit
 from napari_grains.layers.drawing import outlines, shading
 from napari_grains.layers.drawing.closeup import Closeup
-from napari_grains.layers.inspect.coloring import coloring_of
-from napari_grains.layers.inspect.display import Display, Filter
-from napari_grains.layers.inspect.inspected import Inspected
-from napari_grains.layers.inspect.inspector import Inspector
-from napari_grains.layers.results.tables import Tables
-from napari_grains.layers.results.view import View, views
+from napari_grains.layers.results.filter import Filter
+from napari_grains.layers.scene.inspected import choices_of
+from napari_grains.layers.scene.presenter import scene_of
+from napari_grains.layers.scene.state import Style
 
 
 def fitted(viewer, labels, scale=1, **settings):
     add_fit(
         viewer, viewer.add_labels(labels, scale=np.broadcast_to(scale, labels.ndim)), **settings
     )
-    (view,) = views(viewer, View)
-    return view, view.pair(), view.pair().report
+    scene = scene_of(viewer)
+    return scene, scene.active.pair, scene.active.pair.report
 
 
-def show(inspector, view, kept=None, **choices):
-    pair, display = view.pair(), Display(**choices)
-    tables = Tables(view.outcome, pair.report)
-    coloring = coloring_of(tables, display.color_by, kept or Filter(), display.on_map)
-    inspector.show(Inspected(view, pair, tables, coloring, pair.report), display)
+def show(scene, kept=None, color_by="", mode="normal", **style):
+    scene.set(filter=kept or Filter(), color_by=color_by, mode=mode, style=Style(**style))
 
 
 def enclosed_volume(mesh):
@@ -60,22 +55,22 @@ def test_a_closeup_reads_only_around_its_grain(viewer):
     sizes = []
 
     def watched(step, region):
-        sizes.append((block := pair.measured(step, region)).size)
+        sizes.append((block := pair.drawing.measured(step, region)).size)
         return block
 
     row = report.grains.sort_values("voxels").iloc[200]
-    meshes = Closeup(
-        pair._replace(measured=watched), report._moments, report, row["id"], False
-    ).surfaces()
+    drawing = SimpleNamespace(measured=watched, cells=pair.drawing.cells)
+    closeup = Closeup(pair._replace(drawing=drawing), report._moments, report, row["id"], False)
+    mesh = closeup.surface("grain")
     assert sum(sizes) < 60**3 / 30
-    assert enclosed_volume(meshes["grain"]) == pytest.approx(row["voxels"], rel=0.25)
+    assert enclosed_volume(mesh) == pytest.approx(row["voxels"], rel=0.25)
 
 
 def test_a_grain_of_one_voxel_has_a_surface(viewer):
     labels = np.ones((9, 9, 9), int)
     labels[4, 5, 6] = 2
     _, pair, report = fitted(viewer, labels)
-    mesh = Closeup(pair, report._moments, report, 2, True).surfaces()["grain"]
+    mesh = Closeup(pair, report._moments, report, 2, True).surface("grain")
     np.testing.assert_allclose(mesh.vertices.mean(axis=0), (4, 5, 6), atol=1e-4)
 
 
@@ -97,21 +92,20 @@ def test_boundaries_run_between_pixels():
 
 def test_colours_follow_the_column_and_the_filter(viewer):
     labels = truth.random_map(shape=(50, 60), count=40).labels
-    view, _, _ = fitted(viewer, labels)
-    inspector = Inspector(viewer)
-    show(inspector, view, Filter(interior=True), color_by="voxels", on_map=True)
+    scene, _, _ = fitted(viewer, labels)
+    show(scene, Filter(interior=True), color_by="voxels", on_map=True)
     edge = np.unique([*labels[0], *labels[-1], *labels[:, 0], *labels[:, -1]])
     voxels = np.where(np.isin(labels, edge), np.nan, np.bincount(labels.ravel())[labels])
     shares = (voxels - np.nanmin(voxels)) / (np.nanmax(voxels) - np.nanmin(voxels))
-    shown = np.asarray(inspector.stage.layers["colors"].data)
+    shown = np.asarray(scene.layers["colors"].data)
     np.testing.assert_allclose(shown % 101, np.nan_to_num(shares * 100 + 0.5), atol=0.5)
 
 
 @pytest.mark.parametrize("key", ["volume", "faces:curvature"])
 def test_shading_in_slabs_leaves_no_seam(viewer, monkeypatch, key):
-    view, pair, report = fitted(viewer, truth.random_map(shape=(27, 14, 15)).labels)
-    coloring = coloring_of(Tables(view.outcome, report), key, Filter(), False)
-    labels, everything = shading.Shading(coloring, pair.cells).labels, (slice(None),) * 3
+    scene, pair, _ = fitted(viewer, truth.random_map(shape=(27, 14, 15)).labels)
+    coloring = choices_of(scene.active)[key].coloring(scene.active.tables, Filter(), False)
+    labels, everything = shading.Shading(coloring, pair.drawing.cells).labels, (slice(None),) * 3
     in_one = labels(0, everything)
     monkeypatch.setattr(shading, "SLAB", 1)
     np.testing.assert_array_equal(labels(0, everything), in_one)
@@ -119,8 +113,8 @@ def test_shading_in_slabs_leaves_no_seam(viewer, monkeypatch, key):
 
 @pytest.mark.parametrize("shape", [(30, 40), (12, 20, 24)])
 def test_clearing_leaves_the_viewer_as_it_was(viewer, shape):
-    view, _, report = fitted(viewer, truth.random_map(shape=shape).labels)
-    view.stage.layers["errors"].visible = False
+    scene, _, report = fitted(viewer, truth.random_map(shape=shape).labels)
+    scene.active.layers["errors"].visible = False
 
     def state():
         return viewer.dims.ndisplay, [
@@ -128,32 +122,32 @@ def test_clearing_leaves_the_viewer_as_it_was(viewer, shape):
             for layer in viewer.layers
         ]
 
-    before, inspector = state(), Inspector(viewer)
-    view.select(int(report.grains["id"][3]))
+    before = state()
+    scene.set(grain=int(report.grains["id"][3]))
     for choices in (
         {"boundaries": True, "ellipsoids": True, "color_by": "accuracy"},
         {"smooth_cells": True},
-        {"isolate": True, "neighbors": True, "cut_axis": 0},
+        {"mode": "isolate", "neighbors": True, "cut_axis": 0},
         {"kept": Filter(smallest=1e9), "ellipsoids": True, "color_by": "volume"},
-        {"isolate": True, "cut_axis": 1},
+        {"mode": "isolate", "cut_axis": 1},
     ):
-        show(inspector, view, **choices)
+        show(scene, **choices)
         assert len(viewer.layers) > 3
-    inspector.clear()
+    show(scene)
     assert state() == before
 
 
 def test_a_click_in_3d_finds_the_grain_on_the_cut_face(viewer):
     labels = truth.random_map(shape=(20, 24, 28), count=60).labels
-    view, _, _ = fitted(viewer, labels, scale=(3, 1, 2))
-    for layer in view.stage.layers.values():
+    scene, _, _ = fitted(viewer, labels, scale=(3, 1, 2))
+    for layer in scene.active.layers.values():
         layer.visible = False
     viewer.dims.ndisplay = 3
     direction = viewer.scene.camera.view_direction
     click = SimpleNamespace(position=(0, 11, 2 * 13), view_direction=direction)
-    assert view.grain_at(click) == labels[0 if direction[0] > 0 else -1, 11, 13]
-    show(Inspector(viewer), view, cut_axis=0, cut_at=0.43, on_map=True)
+    assert scene.plan.pick(click) == labels[0 if direction[0] > 0 else -1, 11, 13]
+    show(scene, cut_axis=0, cut_at=0.43, on_map=True)
     cut = np.asarray(viewer.layers["Grains, cut open"].data).any(axis=(1, 2))
     assert np.flatnonzero(cut).tolist() == list(range(9, 20) if direction[0] > 0 else range(9))
-    assert view.grain_at(click) == labels[8, 11, 13]
-    assert view.grain_at(SimpleNamespace(position=(0, -9, 0), view_direction=direction)) is None
+    assert scene.plan.pick(click) == labels[8, 11, 13]
+    assert scene.plan.pick(SimpleNamespace(position=(0, -9, 0), view_direction=direction)) is None

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 import napari_grains as ng
-from napari_grains.layers import add_fit, add_growth
+from napari_grains.layers import add_fit, add_growth, add_surfaces
 from napari_grains.layers.drawing.legends import Swatches, legend_of
-from napari_grains.layers.drawing.smooth_cells import add_smooth_cells
-from napari_grains.layers.drawing.surfaces import add_surfaces
 from napari_grains.layers.export.times import time_caption
+from napari_grains.layers.scene.presenter import scene_of
 from napari_grains.surfaces.building import mesh_of
 from napari_grains.surfaces.skin import Skin
 
@@ -71,7 +70,7 @@ def test_surfaces_follow_new_data_and_the_slider_and_go_with_their_layer(viewer)
     surfaces = add_surfaces(viewer, layer, grains=[1])
     viewer.dims.set_point(0, 5)
     assert world_box(surfaces.layer)[1, 2] == pytest.approx(13.5, abs=0.5)
-    assert time_caption(viewer) == "t = 5"
+    assert time_caption(scene_of(viewer)) == "t = 5"
     layer.data = np.array([bricks(4), bricks(20), 0 * bricks()])
     assert world_box(surfaces.layer)[1, 2] == 19.5
     viewer.dims.set_point(0, 10)
@@ -91,11 +90,11 @@ def test_a_model_has_its_true_walls_between_the_scans_and_follows_a_new_build(vi
         offsets = surfaces.layer.vertices[surfaces.layer.vertices[:, 2].argmax()] - diagram.sites
         values = np.einsum("ni,nij,nj->n", offsets, diagram.matrices, offsets) + diagram.sizes
         assert values[0] == pytest.approx(values[1], abs=1e-4)
-    assert time_caption(viewer).startswith("t = 0.25")
+    assert time_caption(scene_of(viewer)).startswith("t = 0.25")
     add_surfaces(viewer, stack)
-    assert time_caption(viewer) == "t = 0"
+    assert time_caption(scene_of(viewer)) == "t = 0"
     viewer.dims.ndisplay = 2
-    assert time_caption(viewer).startswith("t = 0.25")
+    assert time_caption(scene_of(viewer)).startswith("t = 0.25")
     add_surfaces(viewer, made.layers["model"], grains=[1])
     viewer.dims.set_point(0, 1)
     add_growth(viewer, stack, steps=40)
@@ -131,24 +130,26 @@ def test_smooth_cells_are_the_diagram_at_the_pixels_of_the_screen(viewer, order)
     labels[:, :2, :4] = 0
     scan = viewer.add_labels(labels, **PLACE) if order else viewer.add_labels(labels[0])
     diagram = add_fit(viewer, scan).diagram
-    cells = add_smooth_cells(viewer, layer_named(viewer, "Diagram"))
+    scene, cells = scene_of(viewer), layer_named(viewer, "Diagram")
+    scene.restyle(smooth_cells=True)
     viewer.dims.order = order or (0, 1)
     viewer.fit_to_view()
     viewer.scene.camera.zoom *= 1.5
-    layer, shown = cells.layer, list(viewer.dims.displayed)
+    layer, shown = scene.layers["smooth"], list(viewer.dims.displayed)
     assert layer.scale[shown] == pytest.approx(1 / viewer.scene.camera.zoom)
     assert max(np.take(layer.data.shape, shown) / viewer.canvas.size) == 1
     pixels = np.random.default_rng(0).integers(layer.data.shape[:-1], size=(3000, layer.ndim))
     points = pixels * layer.scale + layer.translate
     offsets = points[:, None] - diagram.sites
     values = np.einsum("pni,nij,pnj->pn", offsets, diagram.matrices, offsets) + diagram.sizes
-    expected = 255 * cells.source.colormap.map(diagram.ids[values.argmin(axis=1)])
+    expected = 255 * cells.colormap.map(diagram.ids[values.argmin(axis=1)])
     voxels = np.round((points - scan.translate) / scan.scale).astype(int)
     expected[scan.data[tuple(voxels.T)] == 0] = 0
     found = layer.data[tuple(pixels.T)]
     walls = np.abs(found - expected).max(axis=1) > 1
     assert 0 < walls.mean() < 0.01
     assert found[walls, :3].max() < 60
-    assert not cells.source.visible
-    with pytest.raises(ng.GrainsError, match="only its voxels"):
-        add_smooth_cells(viewer, scan)
+    assert not cells.visible
+    scene.restyle(on_map=True)  # A map has only its voxels.
+    assert cells.visible
+    assert not scene.layers

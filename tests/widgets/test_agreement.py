@@ -104,7 +104,7 @@ def test_a_fit(dock, viewer, case):
     panel = dock(FitDiagram)
     fill_in(panel.form, **settings)
     press(panel, panel.fit_button)
-    clicked = panel.view.outcome.fit
+    clicked = panel.result.outcome.fit
     script = copied(panel)
     assert main(["fit", path, "--out", "out", *flags(settings)]) == 0
     method = settings.get("methods", ["h1"])[0]
@@ -147,7 +147,7 @@ def test_a_model(dock, viewer, case):
     panel = dock(GrainGrowth)
     fill_in(panel.form.settings, **settings)
     press(panel, panel.build_button)
-    clicked = panel.view.outcome
+    clicked = panel.result.outcome
     script = copied(panel)
     assert main(["growth", path, "--out", "out", *flags(settings)]) == 0
     batch = ng.read(f"out/in_{clicked.model.method}.grains")
@@ -170,7 +170,7 @@ def test_remounted_scans(dock, viewer, answer_save):
     assert panel.build_button.text() == "Align, track and build"
     fill_in(panel.form.settings, method="h1")
     press(panel, panel.build_button)
-    clicked = panel.view.outcome.model
+    clicked = panel.result.outcome.model
     np.testing.assert_allclose(clicked.alignment.table["angle"], np.abs(turns), atol=0.5)
     assert main(["growth", "in", "--out", "out", "--align"]) == 0
     for model in (copied(panel)["model"], ng.read("out/in_h1.grains")):
@@ -179,16 +179,16 @@ def test_remounted_scans(dock, viewer, answer_save):
 
     # A link that is broken by hand, with no new alignment, gives what a whole run gives.
     settle(panel)
-    aligned = panel.view.outcome.model.alignment
+    aligned = panel.result.outcome.model.alignment
     open_tab(panel.tabs, "Links")
-    panel.view.select(int(clicked.moments[1].ids[clicked.moments[1].volumes.argmax()]))
+    panel.select(int(clicked.moments[1].ids[clicked.moments[1].volumes.argmax()]))
     press(panel, panel.link_tab.break_button)
-    edited = panel.view.outcome
+    edited = panel.result.outcome
     assert edited.model.alignment is aligned
     assert len(edited.model.ids) == len(clicked.ids) + 1
     assert_same_cells(copied(panel)["model"].at(1.5), edited.model.at(1.5))
 
-    errors, path = np.asarray(panel.view.stage.layers["errors"].data[4]), answer_save("m.grains")
+    errors, path = np.asarray(panel.result.layers["errors"].data[4]), answer_save("m.grains")
     press(panel, panel.save_button)
     viewer.layers.clear()
     viewer.open(path, plugin="napari-grains")
@@ -198,6 +198,6 @@ def test_remounted_scans(dock, viewer, answer_save):
     settle(panel)
     choose(panel.layer, "Model")
     press(panel, panel.join_row.button)
-    np.testing.assert_array_equal(panel.view.stage.layers["errors"].data[4], errors)
-    assert panel.view.outcome.settings.links == [list(link) for link in edited.settings.links]
-    pd.testing.assert_frame_equal(panel.view.outcome.rates.grains, edited.rates.grains)
+    np.testing.assert_array_equal(panel.result.layers["errors"].data[4], errors)
+    assert panel.result.outcome.settings.links == [list(link) for link in edited.settings.links]
+    pd.testing.assert_frame_equal(panel.result.outcome.rates.grains, edited.rates.grains)

@@ -7,8 +7,8 @@ import pytest
 from scipy import ndimage
 
 import napari_grains as ng
+from napari_grains.layers import add_growth, add_surfaces
 from napari_grains.layers.drawing.legends import ColorScale, KeyImage, Swatches, set_legend
-from napari_grains.layers.drawing.surfaces import add_surfaces
 from napari_grains.layers.export.figures import save_figure
 from napari_grains.layers.export.movies import save_movie
 from napari_grains.layers.export.sheet import Sheet, scale_bar_length
@@ -110,6 +110,38 @@ def test_figures_and_movies_are_true_to_scale_and_leave_the_viewer_alone(window,
     assert red_width(frames[-1]) == pytest.approx(red_width(frames[0]) / 2, abs=2)
     assert surfaces.cut[:2] == ("x", 4.75)
     assert state(window).expected == before
+
+
+def test_each_picture_shows_its_own_time_and_the_viewer_closes(slicing, window, tmp_path):
+    stack = np.full((4, 30, 60), 2, np.uint8)
+    for step in range(4):
+        stack[step, :, : 10 * (step + 1)] = 1
+    layer = window.add_labels(stack, colormap=RED | {2: "blue"}, opacity=1, axis_labels=[*"tyx"])
+    for model in (False, True):
+        if model:  # It hides the stack, which must not be shown again while the viewer closes.
+            made = add_growth(window, layer, [0, 2, 4, 6], steps=1, ids="trust")
+            made.layers["errors"].visible = False
+        how = {"size": (300, 200), "legend": False}
+        frames = iio.imread(save_movie(window, tmp_path / "a.gif", "time", **how), index=None)
+        widths = np.array(list(map(red_width, frames)))
+        assert widths / widths[3] == pytest.approx([0.25, 0.5, 0.75, 1], abs=0.06)
+        for step in (2, 0, 3):
+            window.dims.set_current_step(0, step)
+            picture = iio.imread(save_figure(window, tmp_path / "a.png", **how))
+            assert red_width(picture) == pytest.approx(widths[step], abs=2)
+
+
+def test_a_figure_has_the_user_s_text_but_not_the_caption(window, tmp_path):
+    stack = np.array([np.where(np.indices((30, 40))[1] < x, 1, 2) for x in (15, 20)])
+    add_growth(window, window.add_labels(stack))
+    figures, text = [], window.canvas.overlays["text"]
+    for words in (None, "t = 5 min"):
+        text.update(
+            {"text": words, "color": "lime", "font_size": 20} if words else {"color": "lime"}
+        )
+        figures.append(iio.imread(save_figure(window, tmp_path / "a.png", size=(400, 300))))
+    assert [(one == (0, 255, 0)).all(axis=2).any() for one in figures] == [False, True]
+    assert (text.text, text.visible) == ("t = 5 min", True)
 
 
 def test_what_cannot_be_saved_is_refused(viewer, tmp_path):

@@ -22,6 +22,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication, QComboBox, QLineEdit
 
 import napari_grains as ng
+from napari_grains.layers import add_fit
 from napari_grains.widgets.common import dialogs
 from napari_grains.widgets.fit.dock import FitDiagram
 
@@ -63,7 +64,7 @@ def test_methods_are_compared_and_any_is_shown(panel, viewer, labels):
     press(panel, panel.fit_button)
     assert list(panel.measures.model.frame) == ["Measure", "h1", "voronoi", "matched"]
     assert "The errors that matched leaves: volume" in panel.notes.text
-    choose(panel.shown, "voronoi")
+    choose(panel.method, "voronoi")
     settle(panel)
     assert len(viewer.layers) == 3
     expected = ng.fit(ng.GrainMap(labels, (2, 1 / 3, 1)), "voronoi").draw()
@@ -77,11 +78,13 @@ def test_edited_settings_are_used_and_reach_the_scale_bar(panel, viewer, labels)
     fill_in(panel.form, background=3)
     choose(panel.form["unit"].widget, "mm")
     press(panel, panel.fit_button)
-    scan = panel.view.outcome.scan
+    scan = panel.result.outcome.scan
     assert (scan.grid.spacing, scan.grid.unit, scan.background) == ((0.25, 1 / 3, 1), "mm", 3)
+    assert "old voxel size: grey." in panel.messages.text
+    press(panel, panel.messages.notices[0].button)
     for layer in viewer.layers:
         assert (layer.scale.tolist(), str(layer.units[0])) == ([0.25, 1 / 3, 1], "millimeter")
-    assert not panel.view.stale
+    assert not panel.result.stale
 
 
 @pytest.mark.parametrize(
@@ -100,7 +103,7 @@ def test_many_methods_keep_their_names_and_accuracies_in_view(panel):
     fill_in(panel.form, methods=["h1", "h2", "laguerre", "voronoi"])
     press(panel, panel.fit_button)
     view = panel.measures.view
-    for line, (name, fit) in enumerate(panel.view.outcome.fits.items(), 1):
+    for line, (name, fit) in enumerate(panel.result.outcome.fits.items(), 1):
         index = view.model().index(line, 0)
         assert view.model().headerData(line, Qt.Orientation.Vertical) == name
         assert index.data() == f"{fit.report.accuracy:.2%}"
@@ -114,7 +117,7 @@ def test_a_poor_fit_suggests_the_next_method(dock, viewer):
     press(panel, panel.fit_button)
     assert "This fit is poor" in panel.notes.text
     press(panel, panel.notes.notices[-1].button)
-    assert panel.view.outcome.shown != "h1"
+    assert panel.result.outcome.shown != "h1"
 
 
 def test_a_boundary_picture_is_labelled_with_one_click(dock, viewer):
@@ -176,11 +179,11 @@ def test_a_csv_is_attached_by_click_and_the_fit_is_saved_for_damask(
 )
 def test_a_fault_is_told_plainly_and_the_result_stays(panel, viewer, text, message):
     press(panel, panel.fit_button)
-    before = panel.view.outcome
+    before = panel.result.outcome
     type_into(panel.form["spacing"].row.fields[1], text)
     press(panel, panel.fit_button)
     assert message in panel.messages.text
-    assert panel.view.outcome is before
+    assert panel.result.outcome is before
     assert panel.fit_button.isEnabled()
 
 
@@ -199,7 +202,7 @@ def test_a_periodic_map_is_mended_with_one_click(dock, viewer):
     press(panel, panel.fit_button)
     assert "looks periodic" in panel.notes.text
     press(panel, panel.notes.notices[0].button)
-    assert panel.view.outcome.scan.grid.periodic == (True, True)
+    assert panel.result.outcome.scan.grid.periodic == (True, True)
     assert [box.value for box in panel.form["periodic"].boxes[1:]] == [True, True]
     assert not panel.notes.text
 
@@ -208,13 +211,12 @@ def test_the_user_says_whether_three_axes_hold_time(panel, labels):
     assert panel.axes.visible
     choose(panel.axes, "time: the scan on screen")
     press(panel, panel.fit_button)
-    np.testing.assert_array_equal(panel.view.outcome.scan.labels, labels[5])
+    np.testing.assert_array_equal(panel.result.outcome.scan.labels, labels[5])
 
 
 MISHAPS = {
     "cancel": lambda panel, layer: click(panel.job.cancel_button),
     "delete": lambda panel, layer: panel.viewer.layers.remove(layer),
-    "paint": lambda panel, layer: layer.paint((3, 3, 3), 99),
     "close": lambda panel, layer: panel.close(),
 }
 
@@ -228,6 +230,33 @@ def test_a_run_that_is_cut_short_leaves_no_layer_and_no_thread(panel, viewer, he
     settle(panel)
     assert len(viewer.layers) == (mishap != "delete")
     assert ("ancelled" in panel.messages.text) == (mishap != "close")
+
+
+def test_a_layer_painted_during_a_run_gets_its_result_out_of_date(panel, viewer, held, labels):
+    before = ng.GrainMap(labels.copy(), (2, 1 / 3, 1))
+    click(panel.fit_button)
+    viewer.layers[0].paint((3, 9, 9), 99)
+    held.set()
+    settle(panel)
+    np.testing.assert_array_equal(panel.result.outcome.content.sites, ng.fit(before).sites)
+    assert "Out of date" in panel.notes.text
+
+
+def test_a_typed_voxel_size_changes_only_its_layer_and_only_on_arrival(dock, viewer, labels, held):
+    held.set()
+    other, picture = viewer.add_labels(labels[1:]), viewer.add_image(np.ones((5, 6, 7)))
+    earlier, layer = add_fit(viewer, other), viewer.add_labels(labels, name="map")
+    panel = dock(FitDiagram)
+    fill_in(panel.form, spacing=(0.5,) * 3)
+    held.clear()
+    click(panel.fit_button)
+    click(panel.job.cancel_button)
+    assert (panel.messages.text, layer.scale[0]) == ("Cancelled. Nothing was changed.", 1)
+    held.set()
+    press(panel, panel.fit_button)
+    assert [one.scale[0] for one in (layer, other, picture)] == [0.5, 1, 1]
+    assert "Out of date" not in earlier.layers["diagram"].name + panel.notes.text
+    assert not panel.messages.text
 
 
 def test_a_layer_renamed_during_a_run_names_the_result(panel, viewer, held):
@@ -245,7 +274,7 @@ def test_stop_keeps_the_best_so_far(panel, held):
     click(panel.job.stop_button)
     held.set()
     settle(panel)
-    fits = panel.view.outcome.fits
+    fits = panel.result.outcome.fits
     assert fits["refined"].report.accuracy >= fits["h1"].report.accuracy
     assert "stopped early" in panel.notes.text
 
@@ -272,7 +301,7 @@ def test_tables_sort_copy_and_export(panel, answer_save):
     press(panel, panel.fit_button)
     open_tab(panel.tabs, "Grains")
     click_header(panel.grains, "wrong_voxels")
-    grains = panel.view.outcome.fit.grains
+    grains = panel.result.outcome.fit.grains
     ids = grains.sort_values("wrong_voxels", kind="stable")["id"].tolist()
     assert list(map(int, cells(panel.grains))) == ids
     click(panel.grains.copy_button)
@@ -293,7 +322,7 @@ def test_cells_are_saved_at_another_resolution(panel, answer_save):
     press(panel, panel.save_button)
     scan = ng.read(path)
     assert scan.grid.shape == (48, 20, 24)
-    np.testing.assert_array_equal(scan.labels, panel.view.outcome.fit.diagram.draw(scan.grid))
+    np.testing.assert_array_equal(scan.labels, panel.result.outcome.fit.diagram.draw(scan.grid))
 
 
 def test_a_failed_save_is_told(panel, answer_save):
@@ -317,7 +346,7 @@ def test_the_copied_script_makes_the_same_diagram(
     press(panel, panel.fit_button)
     press(panel, panel.python_button)
     np.testing.assert_array_equal(
-        run_clipboard()["diagram"].sites, panel.view.outcome.fit.diagram.sites
+        run_clipboard()["diagram"].sites, panel.result.outcome.fit.diagram.sites
     )
     assert path.exists() == painted
 
@@ -348,7 +377,7 @@ def test_a_table_is_opened_with_columns_assigned_by_hand(dock, viewer, tmp_path,
     assert [name for name, box in panel.form["methods"].boxes.items() if box.value] == ["laguerre"]
     choose(panel.form["sample"].widget, "cylinder")
     press(panel, panel.fit_button)
-    diagram = panel.view.outcome.fit.diagram
+    diagram = panel.result.outcome.fit.diagram
     np.testing.assert_allclose(diagram.sites, moments.centroids)
     assert cells(panel.measures)["Accuracy"] == ["–"]
     assert "need a voxel map" in panel.notes.text
@@ -384,26 +413,34 @@ def test_a_new_scale_puts_the_result_out_of_date_and_is_used(panel, viewer):
     press(panel, panel.fit_button)
     viewer.layers["map"].scale = (5, 1, 1)
     press(panel, panel.notes.notices[0].button)
-    assert panel.view.outcome.scan.grid.spacing == (5, 1, 1)
+    assert panel.result.outcome.scan.grid.spacing == (5, 1, 1)
 
 
 def test_a_result_stays_in_the_dock_when_its_map_is_deleted(panel, viewer, labels):
     press(panel, panel.fit_button)
-    view = panel.view
+    view = panel.result
     viewer.layers.insert(0, Labels(labels))
     settle(panel)
     choose(panel.layer, "map")
     viewer.layers.remove("map")
     settle(panel)
-    assert panel.view is view
+    assert panel.result is view
     assert panel.save_button.isEnabled()
 
 
-def test_several_files_open_as_maps_of_their_own(dock, viewer, tmp_path, monkeypatch, labels):
-    paths = [str(tmp_path / name) for name in ("a.npy", "b.npy")]
+def test_several_files_open_as_maps_and_those_that_fail_are_listed(
+    dock, viewer, tmp_path, monkeypatch, labels
+):
+    paths = [str(tmp_path / name) for name in ("a.npy", "cut.tif", "b.npy", "empty.npy")]
     np.save(paths[0], labels)
-    np.save(paths[1], labels[0])
+    np.save(paths[2], labels[0])
+    (tmp_path / "cut.tif").write_bytes(b"II*")
+    (tmp_path / "empty.npy").touch()
     monkeypatch.setattr(dialogs, "ask_files", lambda parent: list(paths))
     panel = dock(FitDiagram)
     press(panel, panel.open_button)
     assert [layer.name for layer in viewer.layers] == ["a", "b"]
+    assert [line.split(":")[0] for line in panel.messages.text.splitlines()] == [
+        "cut.tif",
+        "empty.npy",
+    ]

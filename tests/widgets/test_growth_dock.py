@@ -13,9 +13,11 @@ from qtpy.QtWidgets import QApplication
 
 import napari_grains as ng
 from napari_grains.errors import collected_notes
-from napari_grains.layers import add_fit
+from napari_grains.layers import add_fit, add_growth
+from napari_grains.layers.drawing.legends import legend_of
 from napari_grains.widgets.common import dialogs
 from napari_grains.widgets.growth.dock import GrainGrowth
+from napari_grains.widgets.inspect import InspectGrains
 from napari_grains.workflows.growth import run_growth
 from napari_grains.workflows.settings import GrowthSettings
 
@@ -73,11 +75,11 @@ def test_plots_follow_the_slider_and_move_it(panel, viewer, answer_save):
     viewer.dims.set_point(0, 0)
     QTest.mouseClick(plots.canvas, LEFT, pos=at)
     assert viewer.dims.point[0] == pytest.approx(2.6)
-    panel.view.select(5)
+    panel.select(5)
     settle(panel)
     shown = {line.get_label(): pd.Series(*line.get_data()[::-1]) for line in plots.axes.lines}
     volumes = [np.sum(labels == 5) for labels in viewer.layers[0].data]
-    cells_drawn = [np.sum(panel.view.outcome.model.at(time).draw() == 5) for time in range(4)]
+    cells_drawn = [np.sum(panel.result.outcome.model.at(time).draw() == 5) for time in range(4)]
     assert shown["measured"].dropna().tolist() == volumes
     assert shown["curve of the measured"].iloc[[0, -1]].tolist() == pytest.approx(volumes[::3])
     assert shown["the model's cell"].loc[[0, 1, 2, 3]].tolist() == cells_drawn
@@ -103,7 +105,7 @@ def test_untracked_ids_are_tracked_with_one_click(dock, viewer, series):
     press(panel, panel.messages.notices[0].button)
     assert "Tracking linked" in panel.notes.text
     assert "Tracking: doubtful links" in panel.tables.choice.choices
-    assert panel.view.outcome.validation["spline_accuracy"].min() > 0.8
+    assert panel.result.outcome.validation["spline_accuracy"].min() > 0.8
 
 
 def test_several_layers_are_taken_in_natural_order(dock, viewer, series):
@@ -113,7 +115,7 @@ def test_several_layers_are_taken_in_natural_order(dock, viewer, series):
     panel = dock(GrainGrowth)
     panel.form.times.item(4, 0).setCheckState(Qt.CheckState.Unchecked)
     press(panel, panel.build_button)
-    assert panel.view.outcome.series.names == ("step 1", "step 2", "step 10")
+    assert panel.result.outcome.series.names == ("step 1", "step 2", "step 10")
 
 
 def test_a_folder_is_opened_and_its_script_makes_the_same_model(
@@ -133,7 +135,7 @@ def test_a_folder_is_opened_and_its_script_makes_the_same_model(
     press(panel, panel.python_button)
     names = {}
     exec(QApplication.clipboard().text(), names)
-    outcome = panel.view.outcome
+    outcome = panel.result.outcome
     np.testing.assert_array_equal(names["model"].at(5).sites, outcome.model.at(5).sites)
     np.testing.assert_array_equal(
         names["validation"]["accuracy"], outcome.validation["spline_accuracy"]
@@ -142,19 +144,21 @@ def test_a_folder_is_opened_and_its_script_makes_the_same_model(
 
 def test_a_saved_model_comes_back_with_its_plots(panel, viewer, answer_save):
     press(panel, panel.build_button)
-    before, path = panel.view.outcome.validation, answer_save("model.grains")
+    before, path = panel.result.outcome.validation, answer_save("model.grains")
     press(panel, panel.save_button)
     viewer.layers.clear()
     settle(panel)
-    assert panel.view is None
+    assert panel.result is None
     viewer.open(path, plugin="napari-grains")
     settle(panel)
-    pd.testing.assert_frame_equal(panel.view.outcome.validation, before)
+    pd.testing.assert_frame_equal(panel.result.outcome.validation, before)
     viewer.dims.set_point(0, 1.4)
     assert viewer.canvas.overlays["text"].text == "t = 1.4, between scans"
     choose(panel.show_row.choice, "risk of vanishing")
-    assert [layer.name for layer in viewer.layers if layer.visible] == ["Risk of vanishing: model"]
-    assert panel.show_row.legend.legend.title == "Risk of vanishing (%)"
+    assert [layer.name for layer in viewer.layers if layer.visible] == [
+        "Cells by Risk of vanishing"
+    ]
+    assert panel.show_row.key.view.legend.title == "Risk of vanishing (%)"
 
 
 def test_a_stack_saved_as_slices_is_offered_but_not_assumed(dock, viewer, series):
@@ -163,7 +167,7 @@ def test_a_stack_saved_as_slices_is_offered_but_not_assumed(dock, viewer, series
     assert panel.welcome.isVisible()
     choose(panel.layer, "slices")
     press(panel, panel.build_button)
-    assert panel.view.outcome.model.grid.shape == series.grid.shape
+    assert panel.result.outcome.model.grid.shape == series.grid.shape
 
 
 def click_at(plots, axes, point):
@@ -195,9 +199,9 @@ def test_a_link_is_made_by_clicking_and_undone(dock, viewer, series):
     panel = dock(GrainGrowth)
     fill_in(panel.form.settings, ids="track", method="h1")
     press(panel, panel.build_button)
-    tab, before = panel.link_tab, panel.view.outcome.model.tracking.links
+    tab, before = panel.link_tab, panel.result.outcome.model.tracking.links
     open_tab(panel.tabs, "Links")
-    panel.view.select(5)
+    panel.select(5)
     settle(panel)
     (grain,) = before.query("scan == 1 and id == 5")["original_id"]
     assert f"Grain {grain} of scan 1 is linked to grain 5 of scan 0" in tab.caption.text()
@@ -206,22 +210,22 @@ def test_a_link_is_made_by_clicking_and_undone(dock, viewer, series):
     click_at(tab, tab.panels[0], name.get_position())
     assert tab.link_button.text() == f"Link to {other}"
     press(panel, tab.link_button)
-    assert panel.view.outcome.settings.links == ((1, grain, other),)
-    scans = panel.view.outcome.series.scans
+    assert panel.result.outcome.settings.links == ((1, grain, other),)
+    scans = panel.result.outcome.series.scans
     assert set(scans[1].labels[series.scans[1].labels == 5]) == {other}
     assert "as you set" in tab.caption.text()
     press(panel, tab.undo_button)
-    pd.testing.assert_frame_equal(panel.view.outcome.model.tracking.links, before)
+    pd.testing.assert_frame_equal(panel.result.outcome.model.tracking.links, before)
     assert panel.notes.text.count("Tracking linked") == 1
 
 
 def test_a_law_leads_to_its_grains_and_is_refitted_without_the_model(panel, series, viewer):
     press(panel, panel.build_button)
-    plots, model, data = panel.plots, panel.view.outcome.model, panel.view.main_layer.data
+    plots, model, data = panel.plots, panel.result.outcome.model, panel.result.main_layer.data
     choose(plots.choice, "Law: Hillert")
     press(panel, plots.keep["keep_surface"])
-    assert panel.view.outcome.model is model
-    assert panel.view.main_layer.data is data
+    assert panel.result.outcome.model is model
+    assert panel.result.main_layer.data is data
     assert panel.form.settings["keep_surface"].read()
     with collected_notes():
         law = ng.kinetics(series, keep_surface=True).laws.set_index("law").loc["Hillert"]
@@ -230,7 +234,7 @@ def test_a_law_leads_to_its_grains_and_is_refitted_without_the_model(panel, seri
     assert len(plots.numbers) == law["count"]
     time, grain, x, y = plots.numbers.sort_values("R / Rc − 1").iloc[0, :4]
     click_at(plots, plots.axes, (x, y))
-    assert (panel.view.grain, viewer.dims.point[0]) == (grain, pytest.approx(time))
+    assert (panel.scene.grain, viewer.dims.point[0]) == (grain, pytest.approx(time))
     assert plots.ring.isVisible()
 
 
@@ -240,7 +244,7 @@ def test_tables_are_scored_by_their_volumes_and_centroids(dock, viewer, series, 
     panel = dock(GrainGrowth)
     fill_in(panel.form.settings, method="h1")
     press(panel, panel.build_button)
-    table, (volumes, centroids) = panel.view.outcome.validation, panel.plots.canvas.figure.axes
+    table, (volumes, centroids) = panel.result.outcome.validation, panel.plots.canvas.figure.axes
     copied = [axes.lines[-1].get_ydata() for axes in (volumes, centroids)]
     np.testing.assert_allclose(copied[0], 100 * table["nearest_scan_volume_error"])
     np.testing.assert_allclose(copied[1], table["nearest_scan_centroid_error"])
@@ -311,16 +315,45 @@ def test_the_colours_of_growth_outlast_a_new_build(panel, viewer):
     open_tab(panel.tabs, "Settings")
     press(panel, panel.build_button)
     (layer,) = (layer for layer in viewer.layers if layer.visible)
-    codes, cells_drawn = np.asarray(layer.data[5]), np.asarray(panel.view.main_layer.data[5])
-    rates = panel.view.outcome.rates.grains.query("time == 1").sort_values("growth_rate")
+    codes, cells_drawn = np.asarray(layer.data[5]), np.asarray(panel.result.main_layer.data[5])
+    rates = panel.result.outcome.rates.grains.query("time == 1").sort_values("growth_rate")
     by_rate = [int(codes[cells_drawn == grain].min()) for grain in rates["id"]]
     assert by_rate == sorted(by_rate) != by_rate[::-1]
     for name in ("left-out", "boundaries by velocity"):
         choose(panel.show_row.choice, name)
-        assert panel.show_row.legend.isVisible()
-        assert not panel.show_row.legend.grab().isNull()
+        assert panel.show_row.key.view.isVisible()
+        assert not panel.show_row.key.view.grab().isNull()
     choose(panel.show_row.choice, "measured scans")
     assert [layer.name for layer in viewer.layers if layer.visible] == ["stack"]
+
+
+@pytest.mark.filterwarnings("ignore::napari_grains.GrainsWarning")
+def test_all_docks_name_what_is_drawn(dock, viewer):
+    series = ng.sample_data("growth")
+    add_growth(viewer, viewer.add_labels(stack_of(series)[:4, ::4, ::4, ::4]), ids="trust")
+    growth, inspect = dock(GrainGrowth), dock(InspectGrains)
+    show, tab = growth.show_row, inspect.view_tab
+    open_tab(inspect.tabs, "View")
+
+    def named(control, text=None):
+        settle(growth, inspect)
+        choose(control, text) if text else click(control)
+        settle(growth, inspect)
+        (layer,) = (layer for layer in viewer.layers if layer.visible)
+        assert show.key.view.legend is tab.key.view.legend is legend_of(layer)
+        return show.choice.current_choice, tab.color_by.current_choice, legend_of(layer).title
+
+    words = named(show.choice, "model by growth rate")
+    assert [one[-11:].lower() for one in (words[0], words[1][:11], words[2][:11])] == [
+        "growth rate"
+    ] * 3
+    assert named(tab.color_by, "Volume") == ("cells by Volume", "Volume (px³)", "Volume (px³)")
+    risk = ("risk of vanishing", "Risk of vanishing", "Risk of vanishing (%)")
+    assert named(show.choice, "risk") == named(tab.smooth_grains) == risk
+    assert viewer.layers[-1].name.startswith("Surfaces")
+    choose(show.choice, "measured scans")
+    assert (tab.color_by.value, tab.smooth_grains.value) == ("", False)
+    assert [layer.name for layer in viewer.layers if layer.visible] == ["Labels"]
 
 
 @pytest.mark.filterwarnings("ignore:The sizes in")
@@ -355,12 +388,12 @@ def test_doubtful_links_are_gone_through_and_confirmed(panel, monkeypatch):
     fill_in(panel.form.settings, ids="track")
     press(panel, panel.build_button)
     open_tab(panel.tabs, "Links")
-    tab, doubtful = panel.link_tab, panel.view.outcome.model.tracking.doubtful
+    tab, doubtful = panel.link_tab, panel.result.outcome.model.tracking.doubtful
     order = doubtful.sort_values("probability", kind="stable").index
     press(panel, tab.next_button)
     assert tab.count.text().startswith(f"Doubtful link 2 of {len(order)}.")
     assert tab.link_button.text() == "Confirm"
     press(panel, tab.link_button)
-    assert set(panel.view.outcome.model.tracking.doubtful.index) == set(order) - {order[1]}
+    assert set(panel.result.outcome.model.tracking.doubtful.index) == set(order) - {order[1]}
     press(panel, tab.next_button)
     assert tab.numbers.index.tolist() == [order[2]]

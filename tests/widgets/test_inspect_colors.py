@@ -13,7 +13,6 @@ from napari_grains.crystal.colors import ipf_colors
 from napari_grains.crystal.orientations import orientation_columns
 from napari_grains.layers import add_fit, add_growth
 from napari_grains.layers.drawing.legends import legend_of
-from napari_grains.layers.drawing.shading import series_coloring
 from napari_grains.layers.results import scoring
 from napari_grains.widgets.inspect.dock import InspectGrains
 
@@ -30,7 +29,7 @@ def colored(panel, title):
     choose(panel.view_tab.color_by, title)
     settle(panel)
     assert not panel.messages.text
-    return panel.showing.inspector.stage.layers.get("colors")
+    return panel.scene.layers.get("colors")
 
 
 def color_of(layer, where, step=()):
@@ -93,7 +92,7 @@ def test_orientations_show_as_colours_angles_and_twins(stripes):
     assert {n: row[-2:] for n, row in faces.items()} == {"1": ["60", "yes"], "3": ["20", "no"]}
     click_row(panel.faces_tab.table, 0)
     settle(panel)
-    assert str(panel.view.grain) == next(iter(faces))
+    assert str(panel.scene.grain) == next(iter(faces))
     open_tab(panel.tabs, "Plots")
     choose(panel.plot_tab.choice, "Misorientation")
     sums = panel.plot_tab.numbers[["faces", "twins", "random"]].sum()
@@ -110,7 +109,7 @@ def test_the_user_chooses_between_the_cells_and_the_map(viewer, dock):
         shown = np.asarray(colored(panel, "Voxels").data)
         np.testing.assert_array_equal(shown % 101 == 100, ids == largest)
         for at in np.argwhere(made.diagram.draw() != labels)[:3]:
-            assert panel.view.grain_at(SimpleNamespace(position=at)) == ids[tuple(at)]
+            assert panel.scene.plan.pick(SimpleNamespace(position=at)) == ids[tuple(at)]
 
 
 @pytest.fixture
@@ -133,7 +132,7 @@ def test_colours_follow_the_slider_on_one_range_with_no_scoring(growing, viewer,
     panel.hover.setText("Grain 9: accuracy 50%")
     with monkeypatch.context() as patch:
         patch.setattr(scoring, "evaluate", None)
-        for step in (0, 1, 2):
+        for step in (0, 2, 1):
             viewer.dims.set_current_step(0, step)
             volume = model.volumes(step / 2)[-1]
             codes = np.asarray(layer.data[step])[model.at(step / 2).draw() == 9] % 101
@@ -142,7 +141,7 @@ def test_colours_follow_the_slider_on_one_range_with_no_scoring(growing, viewer,
     assert "%" not in panel.status.text() + panel.hover.text()
     assert legend_of(layer) is scale
     settle(panel)
-    scores = [ng.evaluate(s, model.at(k)) for k, s in enumerate(panel.view.outcome.series.scans)]
+    scores = [ng.evaluate(s, model.at(k)) for k, s in enumerate(panel.result.outcome.series.scans)]
     least = min(report.grains["accuracy"].min() for report in scores)
     assert legend_of(colored(panel, "Accuracy")).low == pytest.approx(100 * least)
 
@@ -152,7 +151,7 @@ def test_the_highlight_follows_the_slider_before_any_scoring(growing, viewer):
     type_into(panel.grain_field, "9")
     for step in (1, 0, 1, 2):
         viewer.dims.set_current_step(0, step)
-        marks = np.asarray(viewer.layers["Grain 9"].data)
+        marks = np.asarray(viewer.layers["Grain 9"].data[step])
         assert np.isin(marks, (1, 3)).sum() == (model.at(step / 2).draw() == 9).sum()
 
 
@@ -160,12 +159,12 @@ def test_a_shrinking_grain_is_blue_and_its_faces_retreat(growing):
     panel, model = growing
     red, _, blue, _ = color_of(colored(panel, "Growth rate"), model.at(0).draw() == 9, 0)
     assert blue > 2 * red
-    spec, coloring = series_coloring(panel.view, "faces:velocity")
-    faces = panel.view.outcome.rates.boundaries.query("time == 0 and neighbor == 9")
+    layer, coloring = colored(panel, "Boundary velocity"), panel.scene.plan.coloring
+    faces = panel.result.outcome.rates.boundaries.query("time == 0 and neighbor == 9")
     own, other = np.full(len(faces), 9), faces["id"].to_numpy()
     assert (coloring.of_faces(0, own, other) <= 50).all()
     assert (coloring.of_faces(0, other, own) > 50).all()
-    assert 0 < np.asarray(spec.data[0]).astype(bool).mean() < 0.7
+    assert 0 < np.asarray(layer.data[0]).astype(bool).mean() < 0.7
 
 
 def test_an_isolated_grain_follows_the_slider_and_vanishes_in_place(growing, viewer):
@@ -174,7 +173,7 @@ def test_an_isolated_grain_follows_the_slider_and_vanishes_in_place(growing, vie
     settle(panel)
     type_into(panel.grain_field, "9")
     click(panel.grain_tab.isolate)
-    camera, own, widths = viewer.scene.camera.model_dump(), panel.showing.inspector.stage, []
+    camera, own, widths = viewer.scene.camera.model_dump(), panel.scene, []
     for step in (0, 1, 2):
         viewer.dims.set_current_step(0, step)
         widths.append(np.ptp(own.layers["cell"].vertices, axis=0).mean())
@@ -211,7 +210,7 @@ def test_everything_works_without_a_map(viewer, dock, tmp_path, kind):
     for key in ("id", "gamma", "cell_volume", *keys[-2:]):
         panel.view_tab.color_by.value = key
         settle(panel)
-        assert np.asarray(panel.showing.inspector.stage.layers["colors"].data).any(), key
+        assert np.asarray(panel.scene.layers["colors"].data).any(), key
     choose(panel.view_tab.cut_axis, "across y")
     assert 0.2 < np.asarray(colored(panel, "their own colours").data).astype(bool).mean() < 0.8
     open_tab(panel.tabs, "Plots")
@@ -221,7 +220,7 @@ def test_everything_works_without_a_map(viewer, dock, tmp_path, kind):
     open_tab(panel.tabs, "Grain")
     click(panel.grain_tab.with_neighbors)
     click(panel.grain_tab.isolate)
-    assert {"cell", "neighbors"} <= panel.showing.inspector.stage.layers.keys()
+    assert {"cell", "neighbors"} <= panel.scene.layers.keys()
     assert "2" not in cells(panel.faces_tab.table)
     assert not panel.messages.text
 
@@ -244,27 +243,29 @@ def test_smooth_grains_take_the_colours_the_filter_the_cut_and_a_click(viewer, d
     made = add_fit(viewer, viewer.add_labels(labels))
     before = [(layer, layer.visible) for layer in viewer.layers]
     panel = dock(InspectGrains)
-    tab, smoothing = panel.view_tab, panel.showing.inspector.smoothing
+    tab = panel.view_tab
     colored(panel, "Volume")
     choose(tab.target, "the measured map")
     click(tab.smooth_grains)
     settle(panel)
-    assert [layer for layer in viewer.layers if layer.visible] == [smoothing.surfaces.layer]
-    assert legend_of(smoothing.surfaces.layer).title.startswith("Volume")
+    surfaces = panel.scene.layers["surfaces"]
+    assert [layer for layer in viewer.layers if layer.visible] == [surfaces]
+    assert legend_of(surfaces).title.startswith("Volume")
     down = SimpleNamespace(position=(30, 9, 10), view_direction=(-1, 0, 0))
-    assert panel.view.grain_at(down) == labels[-1, 9, 10]
+    assert panel.scene.plan.pick(down) == labels[-1, 9, 10]
     choose(tab.cut_axis, "across z")
-    assert smoothing.surfaces.layer.vertices[:, 0].max() == pytest.approx(7.5)
+    assert surfaces.vertices[:, 0].max() == pytest.approx(7.5)
     choose(tab.cut_axis, "nothing")
     largest = made.report.grains.set_index("id")["equivalent_diameter"].nlargest(2)
     type_into(panel.filter_tab.smallest, str(largest.mean()))
     centre = np.argwhere(labels == largest.index[0]).mean(axis=0)
-    assert np.abs(smoothing.surfaces.layer.vertices.mean(axis=0) - centre).max() < 2
+    assert np.abs(surfaces.vertices.mean(axis=0) - centre).max() < 2
     colored(panel, "Boundary curvature")
     viewer.dims.ndisplay = 2
     settle(panel)
     assert not any(layer.visible for layer, _ in before)
-    viewer.layers.remove(smoothing.surfaces.layer)
+    viewer.dims.ndisplay = 3
+    viewer.layers.remove(panel.scene.layers["surfaces"])
     settle(panel)
     assert not tab.smooth_grains.value
     panel.close()

@@ -37,12 +37,12 @@ def test_next_worst_steps_through_the_misfits(panel, made):
     seen = []
     for button in (panel.next_button,) * 3 + (panel.previous_button,):
         click(button)
-        seen.append(panel.view.grain)
+        seen.append(panel.scene.grain)
     assert seen == worst.iloc[[0, 1, 2, 1]].tolist()
     assert f"ranks 2 of {len(worst)} by most wrong voxels" in panel.status.text()
     choose(panel.tour.ranking, "lowest accuracy")
     click(panel.next_button)
-    assert panel.view.grain == made.report.grains.set_index("id")["accuracy"].idxmin()
+    assert panel.scene.grain == made.report.grains.set_index("id")["accuracy"].idxmin()
 
 
 def test_a_table_row_takes_all_else_to_its_grain(panel, viewer, made, dock):
@@ -74,7 +74,7 @@ def test_a_point_in_the_plot_selects_its_grain(panel, made):
     )
     at = QPoint(round(x), round(plots.canvas.height() - y))
     QTest.mouseClick(plots.canvas, LEFT, pos=at)
-    assert panel.view.grain == row["id"]
+    assert panel.scene.grain == row["id"]
     assert (plots.ring.geometry().center() - at).manhattanLength() <= 2
     choose(plots.choice, "Neighbours: histogram")
     assert [patch.get_data().values.sum() for patch in plots.axes.patches] == [len(grains)] * 2
@@ -102,7 +102,7 @@ def test_every_column_can_colour_the_grains(panel, viewer, made):
     for name in made.report.grains.columns[1:]:
         panel.view_tab.color_by.value = name
         assert np.asarray(viewer.layers[-1].data).all()
-    assert panel.view_tab.legend.legend.high == made.report.grains[name].max()
+    assert panel.view_tab.key.view.legend.high == made.report.grains[name].max()
 
 
 def test_closing_the_dock_takes_its_layers_away(panel, viewer):
@@ -140,7 +140,7 @@ def test_in_a_series_it_follows_the_slider(dock, viewer):
         settle(panel)
         report = ng.evaluate(series.scans[scan], made.model.at(time))
         assert f"against scan {scan}: {report.accuracy:.2%}" in panel.status.text()
-        marks = np.asarray(viewer.layers["Grain 5"].data)
+        marks = np.asarray(viewer.layers["Grain 5"].data[panel.result.step])
         assert np.isin(marks, (1, 2)).sum() == (series.scans[scan].labels == 5).sum()
 
 
@@ -155,17 +155,17 @@ def test_every_control_has_a_tooltip(dock, made, kind):
 
 
 def test_it_follows_the_result_last_fitted_with_its_filter_reset(panel, viewer, made, dock):
-    first = panel.view
+    first = panel.result
     panel.filter_tab.interior.value = True
     panel.view_tab.color_by.value = "accuracy"
     add_fit(viewer, viewer.add_labels(truth.random_map(1).labels, name="other"))
     settle(panel)
-    assert panel.view is not first
+    assert panel.result is not first
     assert len(cells(panel.table)) == len(panel.report.grains)
     assert all(layer.visible for layer in viewer.layers)
     fit = dock(FitDiagram)
     choose(fit.layer, first.name)
     press(fit, fit.fit_button)
     settle(panel)
-    assert panel.view is first
+    assert panel.result is first
     assert list(viewer.layers)[-2:] == list(made.layers.values())

@@ -7,12 +7,12 @@ import dask.array as da
 import numpy as np
 import pytest
 import truth
-from clicking import cells, click, fill_in, in_next_dialog, main_window, press, settle
-from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QApplication, QMessageBox
+from clicking import cells, choose, click, fill_in, in_next_dialog, main_window, press, settle
+from qtpy.QtCore import QEvent, QTimer
+from qtpy.QtWidgets import QApplication, QMessageBox, QWidget
 
 import napari_grains as ng
-from napari_grains.widgets.common import dialogs, files
+from napari_grains.widgets.common import dialogs, files, quitting
 from napari_grains.widgets.fit import FitDiagram
 from napari_grains.widgets.growth import GrainGrowth
 from napari_grains.widgets.inspect import InspectGrains
@@ -83,6 +83,45 @@ def test_the_dock_shows_that_a_result_is_unsaved(panel, answer_save):
     assert "unsaved" in panel.save_button.text()
 
 
+def test_each_method_is_unsaved_until_it_is_in_a_file(panel, answer_save, monkeypatch):
+    fill_in(panel.form, methods=["h1", "h2"])
+    press(panel, panel.fit_button)
+    choose(panel.method, "h1")
+    answer_save("h1.grains")
+    press(panel, panel.save_button)
+    assert panel.save_button.text() == "Save… (h2 unsaved)"
+    assert "Not saved yet: h2" in panel.messages.text
+    asked = []
+    monkeypatch.setattr(quitting, "_confirmed", lambda window, names: asked.extend(names))
+    guard = quitting.QuitGuard(QWidget(panel), panel.scene)
+    assert guard.eventFilter(panel, QEvent(QEvent.Type.Close))
+    assert asked == ["Diagram h1: scan (h2)"]
+    choose(panel.method, "h2")
+    answer_save("h2.grains")
+    press(panel, panel.save_button)
+    assert panel.save_button.text() == "Save…"
+
+
+@pytest.mark.parametrize("mine", ["name_001.tif", "name_000_attributes.csv"])
+@pytest.mark.parametrize("several", [False, True])
+def test_copy_as_python_replaces_no_file_but_the_named(dock, viewer, answer_save, mine, several):
+    stack = np.array([scan.labels for scan in truth.random_series().scans])
+    for labels in stack if several else [stack]:
+        viewer.add_labels(labels, features={"index": range(1, 15), "strain": np.arange(14) / 8})
+    panel, own = dock(GrainGrowth), answer_save(mine)
+    own.write_text("mine")
+    fill_in(panel.form.settings, method="h1")
+    press(panel, panel.build_button)
+    answer_save("name.tif")
+    press(panel, panel.python_button)
+    assert f"{mine} exists" in panel.messages.text
+    assert (list(own.parent.iterdir()), own.read_text()) == ([own], "mine")
+    own.unlink()
+    press(panel, panel.python_button)
+    assert all(path.name in panel.messages.text for path in own.parent.iterdir())
+    assert own.exists()
+
+
 def test_quitting_asks_while_a_result_is_unsaved(window):
     panel = window.window.add_plugin_dock_widget("napari-grains", "Fit diagram")[1]
     window.open_sample("napari-grains", "two_grains")
@@ -123,19 +162,19 @@ def test_a_reopened_model_is_joined_to_its_untracked_scans(dock, viewer, answer_
     panel = dock(GrainGrowth)
     fill_in(panel.form.settings, ids="track")
     press(panel, panel.build_button)
-    errors, target = np.asarray(panel.view.stage.layers["errors"].data), answer_save("m.grains")
+    errors, target = np.asarray(panel.result.layers["errors"].data), answer_save("m.grains")
     press(panel, panel.save_button)
     viewer.layers.clear()
     viewer.add_labels(stack)
     viewer.open(target, plugin="napari-grains")
     press(panel, panel.join_row.button)
-    np.testing.assert_array_equal(panel.view.stage.layers["errors"].data, errors)
+    np.testing.assert_array_equal(panel.result.layers["errors"].data, errors)
 
 
 def test_a_layer_moved_after_its_dock_opened_is_fitted_where_it_is(panel, viewer):
     viewer.layers[0].translate = (5, 6, 7)
     press(panel, panel.fit_button)
-    assert panel.view.outcome.for_file().grid.origin == (5, 6, 7)
+    assert panel.result.outcome.for_file().grid.origin == (5, 6, 7)
 
 
 def test_the_script_does_not_take_another_lazy_array_for_the_file(panel, viewer, answer_save):
@@ -145,7 +184,7 @@ def test_the_script_does_not_take_another_lazy_array_for_the_file(panel, viewer,
     press(panel, panel.python_button)
     names = {}
     exec(QApplication.clipboard().text(), names)
-    np.testing.assert_array_equal(names["diagram"].sites, panel.view.outcome.content.sites)
+    np.testing.assert_array_equal(names["diagram"].sites, panel.result.outcome.content.sites)
 
 
 def test_a_doubt_holds_a_slow_fit_back(dock, viewer):
@@ -153,9 +192,9 @@ def test_a_doubt_holds_a_slow_fit_back(dock, viewer):
     panel = dock(FitDiagram)
     fill_in(panel.form, methods=["matched"], effort="quick")
     for answer, periodic in ((-1, False), (0, True)):
-        before = panel.view and panel.view.outcome
+        before = panel.result and panel.result.outcome
         press(panel, panel.fit_button)
         assert "looks periodic" in panel.messages.text
-        assert (panel.view and panel.view.outcome) is before
+        assert (panel.result and panel.result.outcome) is before
         press(panel, panel.messages.notices[answer].button)
-        assert panel.view.outcome.scan.grid.periodic == (periodic,) * 2
+        assert panel.result.outcome.scan.grid.periodic == (periodic,) * 2

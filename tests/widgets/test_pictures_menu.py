@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QAbstractSpinBox
 
 import napari_grains as ng
 from napari_grains.layers import add_fit, save_figure
-from napari_grains.layers.pictures.side_by_side import UNLIKE
+from napari_grains.layers.drawing.colors import UNLIKE
 from napari_grains.widgets.fit.dock import FitDiagram
 from napari_grains.widgets.inspect.dock import InspectGrains
 
@@ -41,7 +41,7 @@ def test_figures_and_movies_from_a_dock(window, answer_save, tmp_path, qtbot):
     assert (tmp_path / "map.tif").read_bytes() == original
 
     press(panel, panel.fit_button)
-    menu.side_by_side.trigger()
+    menu.modes["side_by_side"].trigger()
     path = answer_save("figure.png")
     save(panel, menu.figure, 900, 400)
     picture = iio.imread(path)
@@ -51,7 +51,7 @@ def test_figures_and_movies_from_a_dock(window, answer_save, tmp_path, qtbot):
     lit = (picture != picture[-1, 0]).any(axis=2)
     *_, bar = widths(lit[-15, :770])
     assert widths(lit[200, :770]) == pytest.approx([bar * 48 / 20] * 3, abs=3)
-    click(panel.messages.notices[-1].button)
+    click(menu.banner.button)
     assert not window.canvas.grid.enabled
     picture = iio.imread(save_figure(window, path, size=(300, 200), background="white"))
     assert (picture[:170, :230] == 0).all(axis=2).any()  # The errors, which are white on screen.
@@ -81,16 +81,16 @@ def test_the_menu_offers_side_by_side_for_a_result_until_another_map_comes(dock,
     panel = dock(FitDiagram)
     menu = panel.pictures
     menu.menu().aboutToShow.emit()
-    assert not menu.side_by_side.isEnabled()
+    assert not menu.modes["side_by_side"].isEnabled()
     press(panel, panel.fit_button)
     menu.menu().aboutToShow.emit()
-    menu.side_by_side.trigger()
+    menu.modes["side_by_side"].trigger()
     assert viewer.canvas.grid.enabled
     viewer.add_labels(np.ones((4, 4), int))
     settle(panel)
     assert not viewer.canvas.grid.enabled
     assert [layer.visible for layer in viewer.layers] == [True] * 4
-    assert not panel.messages.text
+    assert not menu.banner.isVisible()
 
 
 def test_the_panels_follow_the_cut_and_give_way_to_other_choices(dock, viewer):
@@ -100,9 +100,9 @@ def test_the_panels_follow_the_cut_and_give_way_to_other_choices(dock, viewer):
     open_tab(panel.tabs, "View")
     choose(panel.view_tab.color_by, "Diameter")
     settle(panel)
-    panel.pictures.side_by_side.trigger()
+    panel.pictures.modes["side_by_side"].trigger()
     choose(panel.view_tab.cut_axis, "across x")
-    panel.view.select(3)
+    panel.select(3)
     settle(panel)
     shown = [layer for layer in viewer.layers if layer.visible]
     assert [layer.name for layer in shown] == ["Scan", "Diagram h1", "Errors"]

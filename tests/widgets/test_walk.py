@@ -72,7 +72,7 @@ def assert_fits_the_screen(panel):
 def assert_click_selects_what_is_seen(panel, layer, **offset):
     seen = click_canvas(panel, **offset)
     # Light changes the brightness, and leaves the hue.
-    own = layer.get_color(panel.view.grain)[:3]
+    own = layer.get_color(panel.scene.grain)[:3]
     np.testing.assert_allclose(np.divide(seen, max(seen)), own / own.max(), atol=0.1)
 
 
@@ -133,7 +133,7 @@ def test_one_map(window, request, monkeypatch, answer_save, name, accuracy, them
     errors.visible = False
     settle(inspect)
     assert_click_selects_what_is_seen(inspect, diagram, right=40, down=-30)
-    assert inspect.grain_field.text() == str(inspect.view.grain)
+    assert inspect.grain_field.text() == str(inspect.scene.grain)
     for title in ("Table", "Plots", "Filter", "Grain"):
         open_tab(inspect.tabs, title)
         assert_fits_the_screen(inspect)
@@ -178,7 +178,7 @@ def test_a_series(window, data, monkeypatch, answer_save, qtbot):
     qtbot.waitUntil(lambda: "looks periodic" in growth.notes.text, timeout=300_000)
     click(growth.notes.notices[0].button)
     settle(growth)
-    assert growth.view.outcome.validation["spline_accuracy"][1:10].mean() > 0.917
+    assert growth.result.outcome.validation["spline_accuracy"][1:10].mean() > 0.917
     assert_fits_the_screen(growth)
 
     slider, caption = time_slider(growth, window), window.canvas.overlays["text"]
@@ -189,9 +189,9 @@ def test_a_series(window, data, monkeypatch, answer_save, qtbot):
     corner = slider.mapTo(main_window(growth), QPoint(0, slider.height()))
     assert corner.y() < 768
     choose(growth.show_row.choice, "model")
-    growth.view.stage.layers["errors"].visible = False
+    growth.result.layers["errors"].visible = False
     settle(growth)
-    assert_click_selects_what_is_seen(growth, growth.view.main_layer, right=25, down=60)
+    assert_click_selects_what_is_seen(growth, growth.result.main_layer, right=25, down=60)
 
     inspect = go_to(growth, window, "Inspect grains")
     assert inspect.status.text().startswith("t = 140 s")
@@ -199,7 +199,7 @@ def test_a_series(window, data, monkeypatch, answer_save, qtbot):
     settle(inspect)
     assert inspect.status.text().startswith("t = 1000 s, scan 10")
 
-    path, drawn = answer_save("model.grains"), np.asarray(growth.view.main_layer.data[7])
+    path, drawn = answer_save("model.grains"), np.asarray(growth.result.main_layer.data[7])
     press(inspect, inspect.save_button)
     window.layers.clear()
     go_to(inspect, window, "Grain growth")
@@ -207,9 +207,9 @@ def test_a_series(window, data, monkeypatch, answer_save, qtbot):
     np.testing.assert_array_equal(window.layers[0].data[7], drawn)
 
     window.dims.ndisplay = 3
-    play, first = time_slider(growth, window).parent().findChild(QPushButton), growth.view.step
+    play, first = time_slider(growth, window).parent().findChild(QPushButton), growth.result.step
     click(play)
-    qtbot.waitUntil(lambda: abs(growth.view.step - first) >= 3, timeout=60_000)
+    qtbot.waitUntil(lambda: abs(growth.result.step - first) >= 3, timeout=60_000)
     click(play)
     qtbot.wait(300)
 
@@ -222,7 +222,7 @@ def test_a_remounted_series(window, answer_save):
     assert growth.build_button.text() == "Align, track and build"
     fill_in(growth.form.settings, method="h1")
     press(growth, growth.build_button)
-    outcome = growth.view.outcome
+    outcome = growth.result.outcome
     assert outcome.model.tracking.matched > 0.95
     assert outcome.validation["spline_accuracy"][1:-1].min() > 0.8
     assert outcome.rates.laws["count"].min() > 0
@@ -236,20 +236,20 @@ def test_a_remounted_series(window, answer_save):
         QTest.keyClick(slider, key)
     assert window.canvas.overlays["text"].text.endswith("between scans")
     choose(growth.show_row.choice, "model")
-    growth.view.stage.layers["errors"].visible = False
+    growth.result.layers["errors"].visible = False
     settle(growth)
-    assert_click_selects_what_is_seen(growth, growth.view.main_layer, right=25, down=60)
+    assert_click_selects_what_is_seen(growth, growth.result.main_layer, right=25, down=60)
 
     path, errors = (
         answer_save("model.grains"),
-        np.asarray(growth.view.stage.layers["errors"].data[1]),
+        np.asarray(growth.result.layers["errors"].data[1]),
     )
     press(growth, growth.save_button)
-    for layer in list(growth.view.stage.layers.values()):
+    for layer in list(growth.result.layers.values()):
         window.layers.remove(layer)
     window.open(path, plugin="napari-grains")
     press(growth, growth.join_row.button)
-    np.testing.assert_array_equal(growth.view.stage.layers["errors"].data[1], errors)
+    np.testing.assert_array_equal(growth.result.layers["errors"].data[1], errors)
 
 
 def test_the_demo_prints_the_table_and_saves_a_screenshot(screen, tmp_path):

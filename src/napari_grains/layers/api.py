@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from contextvars import copy_context
 from dataclasses import dataclass
-from typing import Any
+from numbers import Integral
 
+from napari.components import ViewerModel
+from napari.layers import Layer
 from numpy.typing import ArrayLike
 
 from napari_grains.data.checks import require_choice
@@ -12,10 +14,15 @@ from napari_grains.data.diagram import Diagram
 from napari_grains.data.series import GrainSeries
 from napari_grains.errors import GrainsError, Note, warn
 from napari_grains.growth.model import GrowthModel
-from napari_grains.layers.input.snapshot import stated_time_axis
-from napari_grains.layers.results.fit_view import FitView, fitting
-from napari_grains.layers.results.growth_view import GrowthView, modelling
-from napari_grains.layers.results.view import Kind, Work, view_for
+from napari_grains.layers.input.reading import read_layer, stated_time_axis
+from napari_grains.layers.results.fit import FitOutcome, fitting
+from napari_grains.layers.results.growth import GrowthOutcome, modelling
+from napari_grains.layers.results.outcome import Outcome, Work
+from napari_grains.layers.scene.navigation import come_into_view, go_to_grain
+from napari_grains.layers.scene.presenter import scene_of
+from napari_grains.layers.scene.results import frame_on_screen, joining, show_outcome
+from napari_grains.layers.scene.state import NORMAL, Result, Scene
+from napari_grains.layers.scene.tasks import scoring
 from napari_grains.layers.tags import input_tag, unwrapped
 from napari_grains.progress import Progress
 from napari_grains.quality.report import Report
@@ -37,7 +44,7 @@ class FitLayers:
     report: Report | None
     diagrams: dict[str, Diagram]
     reports: dict[str, Report]
-    layers: dict[str, Any]
+    layers: dict[str, Layer]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,19 +60,19 @@ class GrowthLayers:
 
     model: GrowthModel
     series: GrainSeries
-    layers: dict[str, Any]
+    layers: dict[str, Layer]
 
 
 def add_fit(
-    viewer: Any,
-    labels_layer: Any,
+    viewer: ViewerModel,
+    labels_layer: Layer,
     method: str | Sequence[str] = "h1",
     *,
     effort: str = "normal",
     sites: bool = False,
     axes: str | None = None,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: object,
 ) -> FitLayers:
     """Fit a diagram to a layer, and add it and its errors to the viewer, or update them.
 
@@ -74,7 +81,7 @@ def add_fit(
     viewer : napari.Viewer or ViewerModel
     labels_layer : napari layer
         A Labels layer, an Image layer of ids, or a Points layer of grains. It is not changed.
-        Of a time stack, the scan on screen is fitted.
+        Of a time stack, the scan on screen is fitted. Its features become attributes.
     method : str or list of str
         One, or several to compare, of which the most accurate is shown. See `fit`.
     effort : {"quick", "normal", "thorough"}
@@ -118,26 +125,19 @@ def add_fit(
     >>> add_fit(viewer, layer, "h2").layers["diagram"].name
     'Diagram h2: map'
     """
-    viewer, layer = unwrapped(viewer), unwrapped(labels_layer)
+    scene, layer = scene_of(viewer), unwrapped(labels_layer)
     if axes is not None:
         require_choice("axis order", axes, ("yx", "zyx", "tyx", "tzyx"))
     methods = (method,) if isinstance(method, str) else tuple(method)
     how = FitSettings.of(methods=methods, effort=effort, sites=sites, **settings)
-    work = fitting(viewer, layer, axes.startswith("t") if axes else _stated(layer, False), how)
-    view = _shown(viewer, FitView, [layer], work, progress)
-    outcome = view.outcome
-    return FitLayers(
-        outcome.fit.diagram,
-        outcome.fit.report,
-        {name: fit.diagram for name, fit in outcome.fits.items()},
-        {name: fit.report for name, fit in outcome.fits.items() if fit.report},
-        dict(view.stage.layers),
-    )
+    source = read_layer(layer, axes.startswith("t") if axes else _is_timed(layer, False))
+    work = fitting(source, frame_on_screen(scene, layer, source), how)
+    return _fit_layers(_run(scene, [layer], work, progress))
 
 
 def add_growth(
-    viewer: Any,
-    stack_layer: Any,
+    viewer: ViewerModel,
+    stack_layer: Layer | Sequence[Layer],
     times: ArrayLike | None = None,
     *,
     method: str = "h1",
@@ -149,7 +149,7 @@ def add_growth(
     ids: str = "check",
     time_unit: str | None = None,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: object,
 ) -> GrowthLayers:
     """Build a growth model, and add it as lazy layers on the time slider, or update them.
 
@@ -198,12 +198,10 @@ def add_growth(
     >>> made.model.volumes(10).round().tolist()
     [54.0, 54.0]
     """
-    viewer = unwrapped(viewer)
-    several = isinstance(stack_layer, Sequence)
-    layers = [unwrapped(layer) for layer in (stack_layer if several else [stack_layer])]
+    scene, layers = scene_of(viewer), _listed(stack_layer)
     if not layers:
         raise GrainsError("A series needs at least two scans, and this has 0.")
-    if len(layers) == 1 and layers[0].ndim > 2 and not _stated(layers[0], True):
+    if len(layers) == 1 and not _is_timed(layers[0], True) and layers[0].ndim > 2:
         raise GrainsError(
             f"The first axis of {layers[0].name} is depth, so it is one scan. Pass several "
             "layers; or, if that axis is time, set layer.axis_labels = ('t', 'y', 'x')."
@@ -220,23 +218,191 @@ def add_growth(
         extrapolate=extrapolate,
         **settings,
     )
-    view = _shown(viewer, GrowthView, layers, modelling(layers, how), progress)
-    outcome = view.outcome
-    assert outcome.series is not None
-    return GrowthLayers(outcome.model, outcome.series, dict(view.stage.layers))
+    inputs = [read_layer(layer, timed=len(layers) == 1) for layer in layers]
+    return _growth_layers(_run(scene, layers, modelling(inputs, how), progress))
 
 
-def _stated(layer: Any, default: bool) -> bool:
-    stated = stated_time_axis(layer) if hasattr(layer, "axis_labels") else None
+def join(
+    viewer: ViewerModel,
+    result_layer: Layer,
+    labels_layer: Layer | Sequence[Layer],
+    *,
+    progress: Progress | None = None,
+) -> FitLayers | GrowthLayers:
+    """Join a result from a .grains file to its map or its scans, to get its errors and tables back.
+
+    Nothing is fitted again. The scans are cleaned, moved and renumbered as they were before.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer or ViewerModel
+    result_layer : napari layer
+        Any layer of the diagram or the growth model.
+    labels_layer : napari layer or list of layers
+        The map, the stack, or a layer for each scan in order of time.
+    progress : callable, optional
+        Called with the share done and a few words. It may raise `Cancelled`.
+
+    Returns
+    -------
+    FitLayers or GrowthLayers
+        As `add_fit` or `add_growth` gave them.
+
+    Raises
+    ------
+    GrainsError
+        If the result was not made from these grains.
+
+    Examples
+    --------
+    >>> import napari_grains as ng
+    >>> from napari.components import ViewerModel
+    >>> from napari_grains.layers import join
+    >>> viewer, scan = ViewerModel(), ng.sample_data("two_grains")
+    >>> (path,) = ng.save("fit.grains", ng.fit(scan))
+    >>> (cells,) = viewer.open(path, plugin="napari-grains")
+    >>> list(join(viewer, cells, viewer.add_labels(scan.labels)).layers)
+    ['diagram', 'errors']
+    """
+    scene, layers = scene_of(viewer), _listed(labels_layer)
+    result = _result_of(scene, result_layer)
+    _run(scene, layers, joining(result, layers), progress, result)
+    return _fit_layers(result) if result.outcome.timeline is None else _growth_layers(result)
+
+
+def side_by_side(viewer: ViewerModel, layer: Layer | None = None, on: bool = True) -> list[Layer]:
+    """Show a result beside its scan in panels, and hide all other layers meanwhile.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer or ViewerModel
+    layer : napari layer, optional
+        Any layer of the result, or the one that it was made from. By default the result that was
+        last worked on is shown.
+    on : bool
+        False brings back the view as it was.
+
+    Returns
+    -------
+    list of napari layers
+        Those of the panels.
+
+    Raises
+    ------
+    GrainsError
+        If there is no such result, or it is a diagram with no map to stand beside.
+
+    Examples
+    --------
+    >>> import napari_grains as ng
+    >>> from napari.components import ViewerModel
+    >>> from napari_grains.layers import add_fit, side_by_side
+    >>> viewer = ViewerModel()
+    >>> made = add_fit(viewer, viewer.add_labels(ng.sample_data("two_grains").labels))
+    >>> [panel.name for panel in side_by_side(viewer)]
+    ['Scan', 'Diagram h1', 'Errors']
+    >>> side_by_side(viewer, on=False)
+    []
+    """
+    if not on:
+        return _ended(scene_of(viewer), "side_by_side")
+    result = _result_of(scene := scene_of(viewer), layer)
+    if not result.outcome.pictures():
+        raise GrainsError("This diagram has no map to stand beside. Join it to its map first.")
+    come_into_view(scene, result)
+    scene.activate(result, mode="side_by_side")
+    return list(scene.layers.values())
+
+
+def isolate(
+    viewer: ViewerModel, layer: Layer | None, grain: int | None, *, neighbors: bool = False
+) -> list[Layer]:
+    """Show only one grain, its cell and its ellipsoid, and bring the camera to them.
+
+    In 3D they are smooth surfaces. In a growth model they follow the time slider.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer or ViewerModel
+    layer : napari layer or None
+        Any layer of the result, or the one that it was made from. With None, the result that was
+        last worked on is shown.
+    grain : int or None
+        The grain's id. None brings back the other layers.
+    neighbors : bool
+        Also show its neighbours.
+
+    Returns
+    -------
+    list of napari layers
+        Those that show the grain. There are none at a time when it does not exist.
+
+    Raises
+    ------
+    GrainsError
+        If there is no such result, or it has no such grain.
+
+    Examples
+    --------
+    >>> import napari_grains as ng
+    >>> from napari.components import ViewerModel
+    >>> from napari_grains.layers import add_fit, isolate
+    >>> viewer = ViewerModel()
+    >>> made = add_fit(viewer, viewer.add_labels(ng.sample_data("two_grains").labels))
+    >>> [layer.name for layer in isolate(viewer, made.layers["diagram"], 2)]
+    ['Grain 2', 'Ellipses']
+    """
+    if grain is None:
+        return _ended(scene_of(viewer), "isolate")
+    result = _result_of(scene := scene_of(viewer), layer)
+    if not isinstance(grain, Integral) or grain not in result.tables.ids:
+        span = f"{result.tables.ids[0]} to {result.tables.ids[-1]}"
+        raise GrainsError(f"{result.name} has no grain {grain!r}. Its ids go from {span}.")
+    come_into_view(scene, result)
+    if task := scoring(scene, result):  # The report says where the grain's cell lies.
+        task.take(task.work(None))
+    scene.activate(result, mode="isolate", grain=int(grain))
+    scene.restyle(neighbors=neighbors)
+    go_to_grain(scene)
+    return list(scene.layers.values())
+
+
+def _ended(scene: Scene, mode: str) -> list[Layer]:
+    if scene.mode == mode:
+        scene.set(mode=NORMAL)
+    return []
+
+
+def _listed(layers: Layer | Sequence[Layer]) -> list[Layer]:
+    return [unwrapped(one) for one in (layers if isinstance(layers, Sequence) else [layers])]
+
+
+def _is_timed(layer: Layer, default: bool) -> bool:
+    """``default`` is for a layer that does not say, and for what `read_layer` will refuse."""
+    stated = stated_time_axis(layer) if isinstance(layer, Layer) else None
     return default if stated is None else stated
 
 
-def _shown(
-    viewer: Any, kind: type[Kind], layers: list[Any], work: Work[Any], progress: Progress | None
-) -> Kind:
+def _result_of(scene: Scene, layer: Layer | None) -> Result[Outcome]:
+    layer = unwrapped(layer)
+    for result in reversed(scene.results):
+        if layer is None or layer in (*result.layers.values(), *result.sources):
+            return result
+    raise GrainsError(
+        f"{getattr(layer, 'name', 'This viewer')} has no diagram and no growth model. Call "
+        "add_fit or add_growth, or open a .grains file, and give one of its layers."
+    )
+
+
+def _run(
+    scene: Scene,
+    layers: list[Layer],
+    work: Work,
+    progress: Progress | None,
+    into: Result[Outcome] | None = None,
+) -> Result[Outcome]:
     """Do the work here and now. What the user must decide is warned of before the long part."""
     told = {note for layer in layers if (tag := input_tag(layer)) for note in tag.notes}
-
     outside = copy_context()  # The pipeline collects what is warned within it.
 
     def tell(notes: Sequence[str]) -> None:
@@ -245,8 +411,21 @@ def _shown(
                 told.add(note)
                 outside.run(warn, note)
 
-    outcome = work(progress or (lambda share, text: None), tell)
-    view = view_for(viewer, kind, layers)
-    view.show(outcome)
-    tell(outcome.notes)
-    return view
+    result = show_outcome(scene, work(progress, tell), layers, into)
+    tell(result.outcome.notes)
+    return result
+
+
+def _fit_layers(result: Result[Outcome]) -> FitLayers:
+    outcome = result.outcome
+    assert isinstance(outcome, FitOutcome)
+    reports = {name: fit.report for name, fit in outcome.fits.items() if fit.report}
+    shown = outcome.fit
+    return FitLayers(shown.diagram, shown.report, outcome.by_method, reports, dict(result.layers))
+
+
+def _growth_layers(result: Result[Outcome]) -> GrowthLayers:
+    outcome = result.outcome
+    assert isinstance(outcome, GrowthOutcome)
+    assert outcome.series is not None
+    return GrowthLayers(outcome.model, outcome.series, dict(result.layers))

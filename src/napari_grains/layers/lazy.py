@@ -56,32 +56,17 @@ class LazyLabels:
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __deepcopy__(self, memo: Any) -> "LazyLabels":
+    def __deepcopy__(self, memo: object) -> "LazyLabels":
         return self
 
     def __repr__(self) -> str:
         return f"LazyLabels(shape={self.shape}, dtype={self.dtype})"
 
 
-def _is_simple(part: Any) -> bool:
+def _is_simple(part: object) -> bool:
     if isinstance(part, slice):
         return (part.step or 1) > 0
     return part is Ellipsis or isinstance(part, int | np.integer)
-
-
-class LastResult:
-    """A function that remembers its latest result, so that layers share one drawing or reading."""
-
-    def __init__(self, function: Callable[..., np.ndarray]) -> None:
-        self._function = function
-        self._last: tuple[tuple[Any, ...], np.ndarray] | None = None
-
-    def __call__(self, *arguments: Any) -> np.ndarray:
-        last = self._last
-        if last is None or last[0] != arguments:
-            self._last = last = None  # Frees a volume before the next is made.
-            self._last = last = (arguments, self._function(*arguments))
-        return last[1]
 
 
 def strided(levels: list[Any], region: Region) -> np.ndarray:

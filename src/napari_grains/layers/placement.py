@@ -1,15 +1,17 @@
 """Where a grid lies in napari's world, so that results lie on their input."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 import pint
+from napari.components import ViewerModel
+from napari.layers import Layer
 from napari.utils.transforms import CompositeAffine
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from napari_grains.data.grid import Grid, Region, axis_names, shown_unit
 from napari_grains.data.units import METRES, NO_UNIT, normal_unit
@@ -51,12 +53,12 @@ def length_unit(unit: str) -> str:
     return "dimensionless" if known == "pixel" and unit != NO_UNIT else known
 
 
-def is_time(unit: Any) -> bool:
+def is_time(unit: str | pint.Unit) -> bool:
     return bool(pint.get_application_registry().Unit(unit).dimensionality == {"[time]": 1})
 
 
 @cache
-def _ratio(unit: Any, other: Any) -> float:
+def _ratio(unit: str, other: str | pint.Unit) -> float:
     """How many of ``other`` make one ``unit``; 1 if they do not compare."""
     if unit == other:
         return 1.0
@@ -64,12 +66,14 @@ def _ratio(unit: Any, other: Any) -> float:
     return float(quantity.to(other).magnitude) if quantity.is_compatible_with(other) else 1.0
 
 
-def to_viewer_units(viewer: Any, units: tuple[Any, ...]) -> np.ndarray:
+def to_viewer_units(viewer: ViewerModel, units: tuple[str, ...]) -> np.ndarray:
     """Factors from a layer's world to the sliders and the camera, which use the smallest unit."""
     common = viewer.dims.units
     if common is None:
         return np.ones(len(units))
-    return np.array([_ratio(a, b) for a, b in zip(units, common[-len(units) :], strict=True)])
+    # The viewer lacks the first axes until a layer that has them is added.
+    others = (*units[: -len(common)], *common)[-len(units) :]
+    return np.array([_ratio(a, b) for a, b in zip(units, others, strict=True)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,14 +93,23 @@ class Placement:
     timed: bool = False
 
     @classmethod
-    def of_layer(cls, layer: Any, shape: tuple[int, ...], timed: bool) -> "Placement":
-        scale, translate = np.array(layer.scale), np.array(layer.translate)
+    def of_layer(
+        cls,
+        layer: Layer,
+        shape: tuple[int, ...],
+        timed: bool,
+        instead: tuple[ArrayLike, ArrayLike, Sequence[str]] | None = None,
+    ) -> "Placement":
+        """Where a layer lies, or would lie with the scale, translate and units of ``instead``."""
+        *moves, units = instead or (layer.scale, layer.translate, layer.units)
+        scale, translate = map(np.array, moves)
         turn = CompositeAffine(np.ones(layer.ndim), rotate=layer.rotate, shear=layer.shear)
         outer = np.array(layer.affine.affine_matrix)
         affine = outer @ turn.affine_matrix
         affine[:-1, -1] += (outer - affine)[:-1, :-1] @ translate
-        units = tuple(map(str, layer.units))
-        return cls(shape, scale, translate, affine, units, tuple(layer.axis_labels), timed)
+        return cls(
+            shape, scale, translate, affine, tuple(map(str, units)), tuple(layer.axis_labels), timed
+        )
 
     @classmethod
     def of_grid(cls, grid: Grid) -> "Placement":
@@ -118,6 +131,11 @@ class Placement:
         return axes
 
     @property
+    def key(self) -> tuple[object, ...]:
+        """The same for placements that are the same."""
+        return self.shape, self.scale, self.translate, self.affine, self.units, self.timed
+
+    @cached_property
     def matrix(self) -> np.ndarray:
         """From voxel indices to the world."""
         inner = np.diag([*self.scale, 1.0])
@@ -145,17 +163,20 @@ class Placement:
             return ""
         return f"{pint.get_application_registry().Unit(unit):~}"
 
-    def without_time(self) -> "Placement":
-        if not self.timed:
-            return self
+    def on_axes(self, axes: Iterable[int]) -> "Placement":
+        """The place of some axes of space alone."""
+        kept = list(axes)
         return Placement(
-            self.shape[1:],
-            self.scale[1:],
-            self.translate[1:],
-            self.affine[1:, 1:],
-            self.units[1:],
-            self.axis_labels[1:],
+            tuple(self.shape[axis] for axis in kept),
+            self.scale[kept],
+            self.translate[kept],
+            self.affine[np.ix_([*kept, -1], [*kept, -1])],
+            tuple(self.units[axis] for axis in kept),
+            tuple(self.axis_labels[axis] for axis in kept),
         )
+
+    def without_time(self) -> "Placement":
+        return self.on_axes(range(1, len(self.shape))) if self.timed else self
 
     def with_time(self, steps: int, start: float, step: float, unit: str) -> "Placement":
         """The same place in space, on another time axis. ``unit`` is one that napari knows."""
@@ -179,12 +200,12 @@ class Placement:
         translate[self.axes] += corner * self.scale[self.axes]
         return replace(self, shape=tuple(shape.tolist()), translate=translate)
 
-    def keywords(self) -> dict[str, Any]:
+    def keywords(self) -> dict[str, object]:
         """The arguments that put a new layer here."""
         names = ("scale", "translate", "affine", "units", "axis_labels")
         return {name: getattr(self, name) for name in names}
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, object]:
         space = self.without_time()
         fields = {"shape": space.shape, **space.keywords()}
         return {name: np.asarray(value).tolist() for name, value in fields.items()}
@@ -203,7 +224,7 @@ class Placement:
         except (KeyError, TypeError, ValueError):
             return cls.of_grid(grid)
 
-    def points(self, indices: np.ndarray, step: Any = 0) -> np.ndarray:
+    def points(self, indices: np.ndarray, step: ArrayLike = 0) -> np.ndarray:
         """Layer coordinates (n, ndim) of voxel indices (n, d)."""
         points = np.zeros((len(indices), len(self.shape)))
         if self.timed:
@@ -211,9 +232,9 @@ class Placement:
         points[:, self.axes] = indices
         return points
 
-    def key(self, step: int, region: Region | None = None) -> tuple[Any, ...]:
+    def index(self, step: int, region: Region | None = None) -> tuple[int | slice, ...]:
         """The index that takes a region of the grid, at one step, from the layer's array."""
-        key: list[Any] = [step if self.timed and not axis else 0 for axis in range(len(self.shape))]
+        key: list[int | slice] = [step * self.timed, *[0] * (len(self.shape) - 1)]
         for axis, part in zip(self.axes, region or [slice(None)] * len(self.axes), strict=True):
             key[axis] = part
         return tuple(key)
@@ -254,14 +275,16 @@ def on_slices(indices: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     return inside, indices[inside].clip(0, last)
 
 
-def layer_point(viewer: Any, placement: Placement, world: Any = None) -> np.ndarray:
+def layer_point(
+    viewer: ViewerModel, placement: Placement, world: ArrayLike | None = None
+) -> np.ndarray:
     """A point of the viewer, by default that of its sliders, in the layer's voxel indices."""
     ndim = len(placement.shape)
-    world = np.array(viewer.dims.point if world is None else world)[-ndim:]
-    world = np.pad(world, (ndim - len(world), 0)) / to_viewer_units(viewer, placement.units)
-    return np.linalg.solve(placement.matrix, [*world, 1])[:-1]
+    point = [*[0.0] * ndim, *np.asarray(viewer.dims.point if world is None else world)][-ndim:]
+    own = np.divide(point, to_viewer_units(viewer, placement.units))
+    return np.linalg.solve(placement.matrix, [*own, 1])[:-1]
 
 
-def step_on_screen(viewer: Any, placement: Placement) -> int:
-    """It may lie beyond the layer's own steps."""
+def step_on_screen(viewer: ViewerModel, placement: Placement) -> int:
+    """The step that the time slider is at, which may lie beyond the layer's own steps."""
     return round(layer_point(viewer, placement)[0])

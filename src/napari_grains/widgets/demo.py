@@ -45,22 +45,19 @@ def _in_a_window(screenshot: Path | None) -> int:
     import napari
 
     from napari_grains.layers import add_fit
+    from napari_grains.layers.scene.navigation import bring_forward
 
     viewer = napari.Viewer(title="napari-grains")
     viewer.window.resize(1366, 768)
     (layer,) = viewer.open_sample("napari-grains", "polycrystal")
     add_fit(viewer, layer, METHODS)
     _, panel = viewer.window.add_plugin_dock_widget("napari-grains", "Fit diagram")
-    panel.view.activate()
+    bring_forward(panel.scene, panel.result)
     for _ in range(20):
         QApplication.processEvents()
     viewer.reset_view()
-    fits = panel.view.outcome.fits
-    print(
-        measures_text(
-            {name: one.measures for name, one in fits.items()}, panel.view.outcome.scan.grid
-        )
-    )
+    outcome = panel.result.outcome
+    print(measures_text({name: one.measures for name, one in outcome.fits.items()}, outcome.grid))
     if screenshot is None:
         napari.run()
     else:

@@ -1,7 +1,8 @@
 """Saved results: opened alone, and joined to their map or scans with no new fit."""
 
-from dataclasses import replace
-from typing import TypeVar
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,9 +18,10 @@ from napari_grains.growth.rejoining import as_modelled
 from napari_grains.progress import Progress, part
 from napari_grains.workflows import fit, growth
 from napari_grains.workflows.preparing import Scan, is_table, prepared
-from napari_grains.workflows.settings import FitSettings, GrowthSettings
+from napari_grains.workflows.setting import declared
+from napari_grains.workflows.settings import SAVED_AS, FitSettings, GrowthSettings, Settings
 
-Saved = TypeVar("Saved", bound=growth.GrowthResult)
+Kind = TypeVar("Kind", bound=Settings)
 
 
 def reopened_fit(diagram: Diagram) -> fit.FitResult:
@@ -29,8 +31,8 @@ def reopened_fit(diagram: Diagram) -> fit.FitResult:
         diagram = replace(diagram, grid=grid_of(box))
     method, measures = diagram.settings.get("method", ""), diagram.settings.get("measures", {})
     fits = {str(method): fit.MethodFit(diagram, dict(measures))}
-    settings = FitSettings.restored({"methods": [method], **diagram.settings})
-    return fit.FitResult(fits, str(method), settings)
+    settings, notes = _restored(FitSettings, {"methods": [method], **diagram.settings})
+    return fit.FitResult(fits, str(method), settings, notes=tuple(notes))
 
 
 def reopened_growth(model: GrowthModel) -> growth.GrowthResult:
@@ -38,7 +40,25 @@ def reopened_growth(model: GrowthModel) -> growth.GrowthResult:
     if model.grid is None:
         model = replace(model, grid=grid_of(table_extent(GrainSeries(model.moments))))
     how = {name: getattr(model, name) for name in ("method", "curve", "shape")}
-    return growth.result_of(model, GrowthSettings.restored(how | dict(model.settings)), None, [])
+    settings, notes = _restored(GrowthSettings, how | dict(model.settings))
+    return growth.result_of(model, settings, None, notes)
+
+
+def _restored(kind: type[Kind], saved: Mapping[str, Any]) -> tuple[Kind, list[str]]:
+    """The settings in a result's file, and a note on each that only a later release knows."""
+    if SAVED_AS not in saved:  # Files of version 1 hold only a few, among other entries.
+        return _restored(kind, {SAVED_AS: {n: saved[n] for n in declared(kind) if n in saved}})[
+            0
+        ], []
+    known, notes = {}, list[str]()
+    for name, value in saved[SAVED_AS].items():
+        try:
+            kind.of(**{name: value})
+            known[name] = value
+        except GrainsError:
+            text = f"This release does not know the saved setting {name} = {value!r}, so it is left"
+            notes.append(Note(f"{text} out. The cells are as they were saved."))
+    return kind(**known), notes
 
 
 def joined_fit(saved: fit.FitResult, source: Scan, progress: Progress | None) -> fit.FitResult:
@@ -61,10 +81,13 @@ def joined_fit(saved: fit.FitResult, source: Scan, progress: Progress | None) ->
         if not np.isclose(again.measures[name], before[name], rtol=1e-6, equal_nan=True):
             text = "The measures differ from the saved ones, so these are not quite the grains "
             notes.append(Note(text + "that the diagram was fitted to."))
+    notes += [] if saved.fit.report else saved.notes
     return fit.result_of({saved.shown: again}, scan, settings, notes, part(progress, 0.6, 1))
 
 
-def joined_growth(saved: Saved, source: GrainSeries, progress: Progress | None) -> Saved:
+def joined_growth(
+    saved: growth.GrowthResult, source: GrainSeries, progress: Progress | None
+) -> growth.GrowthResult:
     """``saved`` with the scans of ``source``, moved and renumbered as its own were."""
     model = saved.model
     settings, _ = saved.settings.applicable(is_table(source))
@@ -74,7 +97,10 @@ def joined_growth(saved: Saved, source: GrainSeries, progress: Progress | None) 
             scans = tuple(_on_saved_grid(scan, model.grid) for scan in series.scans)
             series = replace(series, scans=scans)
         series = as_modelled(model, series, progress=part(progress, 0.3, 1))
-    return replace(saved, series=series, notes=tuple(dict.fromkeys([*saved.notes, *notes])))
+    kept = {field.name: getattr(saved, field.name) for field in fields(growth.GrowthResult)}
+    # Any rates came from the diagrams, and the maps give better ones.
+    told = tuple(dict.fromkeys([*saved.notes, *notes]))
+    return replace(growth.GrowthResult(**kept), series=series, rates=None, notes=told)
 
 
 def _on_saved_grid(scan: GrainMap, grid: Grid | None) -> GrainMap:

@@ -1,8 +1,5 @@
 """One grain beside its cell, worked out on its bounding box alone."""
 
-from collections.abc import Collection
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.ndimage import find_objects, gaussian_filter, maximum_filter
@@ -13,10 +10,10 @@ from napari_grains.data.ids import positions
 from napari_grains.data.moments import Moments
 from napari_grains.engine.runs import renumbered
 from napari_grains.layers.drawing.colors import NEIGHBORS
-from napari_grains.layers.drawing.outlines import Mesh, joined
+from napari_grains.layers.drawing.outlines import Triangles, joined
 from napari_grains.layers.placement import Fetch, voxel_indices
 from napari_grains.layers.results.neighbors import neighbors_of
-from napari_grains.layers.results.pair import Pair
+from napari_grains.layers.results.outcome import Pair
 from napari_grains.quality.report import Report
 
 SURFACE_VOXELS = 40**3
@@ -33,18 +30,22 @@ NO_NEIGHBORS = pd.DataFrame({"id": np.empty(0, int), "status": pd.Categorical([]
 
 
 class Closeup:
-    """The box from ``corner``, with ``sides``. It may reach across a periodic face."""
+    """A box around a grain and its cell, from ``corner`` and with ``sides``, in voxels.
+
+    It may reach across a periodic face.
+    """
 
     def __init__(
         self, pair: Pair, moments: Moments, report: Report | None, grain: int, with_neighbors: bool
     ) -> None:
         """``moments`` must have the grain. With no ``report`` on them, the box is estimated."""
         self._pair, self._report = pair, report
+        self._measured, self._cells = pair.ids(on_map=True), pair.ids(on_map=False)
         self.grid, self.moments, self.grain = pair.grid, moments, grain
         self.row = int(positions(moments.ids, np.array(grain)))
         self.centre = voxel_indices(moments.centroids[self.row], self.grid)
         own, cell = self._boxes(np.array([self.row]))[0]
-        if not pair.has_map:  # A site may lie far from its cell.
+        if pair.map is None:  # A site may lie far from its cell.
             self.centre = cell.mean(axis=0)
         # A cell may have stray pieces far away, which would blow the box up.
         margin = (own[1] - own[0]) // 2 + 2
@@ -53,7 +54,7 @@ class Closeup:
         self._enclose(own[None])
         self.neighbors = NO_NEIGHBORS
         if with_neighbors:
-            scored = report is not None and pair.has_map
+            scored = report is not None and pair.map is not None
             self.neighbors = neighbors_of(report, grain) if report and scored else self._touching()
             rows = positions(moments.ids, self.neighbors["id"].to_numpy())
             self._enclose(np.array([own, *self._boxes(rows[rows >= 0])[:, 0]]))
@@ -61,7 +62,7 @@ class Closeup:
     def _boxes(self, rows: np.ndarray) -> np.ndarray:
         """(n, 2, 2, d): of grain and cell, the first and the last voxel."""
         moments, grid, report = self.moments, self.grid, self._report
-        if report is not None and self._pair.has_map:
+        if report is not None and self._pair.map:
             return report._boxes[rows]
         if moments.covariances is not None:
             deviations = np.sqrt(np.diagonal(moments.covariances[rows], axis1=1, axis2=2))
@@ -80,10 +81,10 @@ class Closeup:
         return boxes
 
     def _touching(self) -> pd.DataFrame:
-        """As `neighbors_of`, from the voxels of the box."""
+        """The neighbours as `neighbors_of` gives them, but found in the voxels of the box."""
         everything, found = (slice(None),) * self.grid.ndim, []
-        for fetch in (self._pair.measured, self._pair.cells):
-            block = self._read(fetch, everything)
+        for fetch in (self._measured, self._cells):
+            block = self._read(fetch, self._pair.step, everything)
             near = np.unique(block[maximum_filter(block == self.grain, 3)]).astype(np.int64)
             known = np.isin(near, self.moments.ids) | np.isin(near, self._pair.diagram.ids)
             found.append(near[known & (near != self.grain)])
@@ -101,13 +102,9 @@ class Closeup:
         self.corner = np.where(grid.periodic, low + excess // 2, low.clip(0))
         self.sides = np.where(grid.periodic, high - low - excess, high.clip(0, shape) - self.corner)
 
-    def has_box_of(self, other: "Closeup | None") -> bool:
-        box = (self.corner, self.sides)
-        return other is not None and np.array_equal(box, (other.corner, other.sides))
-
     def marks(self, step: int, region: Region) -> np.ndarray:
         """A region of the box: BOTH, GRAIN_ONLY, CELL_ONLY, and neighbours by their status."""
-        labels, in_grain, in_cell = self._masks(region)
+        labels, in_grain, in_cell = self._masks(step, region)
         kinds = FIRST_NEIGHBOR + self.neighbors["status"].cat.codes.to_numpy()
         marks = renumbered(self.neighbors["id"].to_numpy(), kinds, 0, np.uint8, labels)
         marks[in_grain], marks[in_cell] = GRAIN_ONLY, CELL_ONLY
@@ -118,13 +115,11 @@ class Closeup:
         """A voxel of the grain if it can be found cheaply: a bent grain may miss its centroid."""
         shape = self.grid.shape
         centre = np.round(self.centre).astype(int) % shape
-        if (
-            self._pair.measured(self._pair.step, tuple(slice(i, i + 1) for i in centre))
-            == self.grain
-        ):
+        if self._measured(self._pair.step, tuple(slice(i, i + 1) for i in centre)) == self.grain:
             return centre
         stride = self._stride(SURFACE_VOXELS)
-        labels = self._read(self._pair.measured, (slice(None, None, stride),) * len(shape))
+        every = (slice(None, None, stride),) * len(shape)
+        labels = self._read(self._measured, self._pair.step, every)
         voxels = np.argwhere(labels == self.grain) * stride + self.corner
         if not len(voxels):
             return centre
@@ -133,36 +128,38 @@ class Closeup:
     def _stride(self, voxels: int) -> int:
         return int(np.ceil((self.sides.prod() / voxels) ** (1 / len(self.sides))))
 
-    def surfaces(self, parts: Collection[str] = ("grain", "cell", "neighbors")) -> dict[str, Mesh]:
-        """In voxel indices, those of "grain", "cell" and "neighbors" that have any voxel."""
-        budget = SURFACE_VOXELS * (8 if len(self.neighbors) else 1)
-        for stride in range(self._stride(budget), 0, -1):
-            labels, in_grain, in_cell = self._masks((slice(None, None, stride),) * 3)
+    def surface(self, part: str) -> Triangles | None:
+        """That of "grain", "cell" or "neighbors" in voxel indices; None if it has no voxel."""
+        ids = self.neighbors["id"].to_numpy()
+        if (part == "grain" and not self._pair.map) or (part == "neighbors" and not len(ids)):
+            return None
+        for stride in range(self._stride(SURFACE_VOXELS * (8 if len(ids) else 1)), 0, -1):
+            every = (slice(None, None, stride),) * 3
+            labels, in_grain, in_cell = self._masks(self._pair.step, every)
             # A thin grain may slip between the samples.
-            if in_grain.any() or ("grain" not in parts and in_cell.any()):
+            if in_grain.any() or (part != "grain" and in_cell.any()):
                 break
-        ids, found = self.neighbors["id"].to_numpy(), {}
-        if "grain" in parts and self._pair.has_map:
-            found["grain"] = _smooth_surfaces(in_grain.view(np.uint8), np.zeros(1))
-        if "cell" in parts:
-            found["cell"] = _smooth_surfaces(in_cell.view(np.uint8), np.zeros(1))
-        if "neighbors" in parts and len(ids):
+        if part == "neighbors":
             numbered = renumbered(ids, np.arange(1, len(ids) + 1), 0, np.int32, labels)
-            codes = self.neighbors["status"].cat.codes.to_numpy() / (len(NEIGHBORS) - 1)
-            found["neighbors"] = _smooth_surfaces(numbered, codes)
-        meshes = {name: joined(pieces) for name, pieces in found.items() if pieces}
-        return {
-            n: m._replace(vertices=m.vertices * stride + self.corner) for n, m in meshes.items()
-        }
+            values = self.neighbors["status"].cat.codes.to_numpy() / (len(NEIGHBORS) - 1)
+        else:
+            numbered, values = (
+                (in_grain if part == "grain" else in_cell).view(np.uint8),
+                np.zeros(1),
+            )
+        if not (pieces := _smooth_surfaces(numbered, values)):
+            return None
+        mesh = joined(pieces)
+        return mesh._replace(vertices=mesh.vertices * stride + self.corner)
 
-    def _masks(self, region: Region) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        labels = self._read(self._pair.measured, region)
-        in_cell = self._read(self._pair.cells, region) == self.grain
-        if self._pair.has_map:
+    def _masks(self, step: int, region: Region) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        labels = self._read(self._measured, step, region)
+        in_cell = self._read(self._cells, step, region) == self.grain
+        if self._pair.map:
             in_cell &= labels != self._pair.map.background
         return labels, labels == self.grain, in_cell
 
-    def _read(self, fetch: Fetch, region: Region) -> np.ndarray:
+    def _read(self, fetch: Fetch, step: int, region: Region) -> np.ndarray:
         """Put together from the pieces on either side of periodic faces."""
         pieces = []
         for start, side, part, period in zip(
@@ -172,15 +169,16 @@ class Closeup:
             laps = np.split(wanted, np.flatnonzero(np.diff(np.floor_divide(wanted, period))) + 1)
             pieces.append([slice(i[0] % period, i[-1] % period + 1, wanted.step) for i in laps])
 
-        def assembled(chosen: tuple[slice, ...]) -> Any:
+        def assembled(chosen: tuple[slice, ...]) -> np.ndarray:
             if len(chosen) == len(pieces):
-                return fetch(self._pair.step, chosen)
-            return [assembled((*chosen, part)) for part in pieces[len(chosen)]]
+                return fetch(step, chosen)
+            parts = [assembled((*chosen, part)) for part in pieces[len(chosen)]]
+            return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=len(chosen))
 
-        return np.block(assembled(()))
+        return assembled(())
 
 
-def _smooth_surfaces(numbered: np.ndarray, values: np.ndarray) -> list[Mesh]:
+def _smooth_surfaces(numbered: np.ndarray, values: np.ndarray) -> list[Triangles]:
     meshes = []
     for number, box in enumerate(find_objects(numbered), 1):
         if box is not None:
@@ -189,6 +187,6 @@ def _smooth_surfaces(numbered: np.ndarray, values: np.ndarray) -> list[Mesh]:
             vertices, faces, _, _ = marching_cubes(field, field.max() / 2)
             corner = np.array([part.start - 2 for part in box])
             meshes.append(
-                Mesh(vertices + corner, faces, np.full(len(vertices), values[number - 1]))
+                Triangles(vertices + corner, faces, np.full(len(vertices), values[number - 1]))
             )
     return meshes

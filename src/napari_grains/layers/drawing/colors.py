@@ -1,7 +1,7 @@
 """Colormaps for the layers."""
 
+from collections.abc import Iterable
 from functools import cache
-from typing import Any
 
 import numpy as np
 from napari.utils.colormaps import (
@@ -10,16 +10,22 @@ from napari.utils.colormaps import (
     ensure_colormap,
     label_colormap,
 )
+from numpy.typing import ArrayLike
 
 BOTH, GRAIN_ONLY, CELL_ONLY = "#bdbdbd", "#ff8c00", "#1e90ff"
 NEIGHBORS = {"right": "#3cb371", "missing": "#d55e00", "extra": "#9467bd"}
+ALIKE, UNLIKE = "#b8b8b8", "#d62728"
+"""Where two pictures agree and differ. Both show on a black canvas and on white paper."""
+
 TWIN = (1.0, 0.1, 0.1, 1.0)
 SCALE, SIGNED_SCALE = "viridis", "coolwarm"
 LEVELS = 100
 """Values on a colour scale become the labels 1 to LEVELS."""
 
+LabelColors = CyclicLabelColormap | DirectLabelColormap
 
-def grain_colors(like: Any, outside: int) -> Any:
+
+def grain_colors(like: LabelColors | None, outside: int) -> LabelColors:
     """The colours of ``like`` (napari's own if None), with only ``outside`` transparent."""
     if isinstance(like, DirectLabelColormap):
         colors = {**like.color_dict, outside: np.zeros(4)}
@@ -36,14 +42,14 @@ def _napari_colors() -> CyclicLabelColormap:
     return label_colormap(49)
 
 
-def error_colors(canvas: Any = (0, 0, 0)) -> Any:
+def error_colors(canvas: ArrayLike = (0, 0, 0)) -> DirectLabelColormap:
     """White, or black on a light canvas. No grain has either colour, whereas some are red."""
-    return listed_colors(["black" if np.mean(canvas[:3]) > 0.5 else "white"])
+    return listed_colors(["black" if np.asarray(canvas)[:3].mean() > 0.5 else "white"])
 
 
-def listed_colors(colors: Any) -> Any:
+def listed_colors(colors: Iterable[ArrayLike]) -> DirectLabelColormap:
     """Colours for the labels 1, 2 …"""
-    listed: dict[int | None, Any] = dict(enumerate(["transparent", *colors]))
+    listed: dict[int | None, ArrayLike] = dict(enumerate(["transparent", *colors]))
     return DirectLabelColormap(color_dict=listed | {None: "transparent"})
 
 

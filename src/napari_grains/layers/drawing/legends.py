@@ -1,11 +1,12 @@
 """What a layer's colours mean. A figure draws the legends of the visible layers."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 if TYPE_CHECKING:
+    from matplotlib.typing import ColorType
     from napari.layers import Layer
 
 KEY = "napari-grains legend"
@@ -24,7 +25,7 @@ class Swatches(NamedTuple):
     """A colour for each name: anything that matplotlib takes for one."""
 
     title: str
-    colors: Mapping[str, Any]
+    colors: Mapping[str, "ColorType | np.ndarray"]
 
 
 class KeyImage(NamedTuple):

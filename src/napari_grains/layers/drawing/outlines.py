@@ -9,15 +9,15 @@ MESH_VERTICES = 400_000
 """Shared among all the ellipses or ellipsoids drawn."""
 
 
-class Mesh(NamedTuple):
+class Triangles(NamedTuple):
     vertices: np.ndarray
     faces: np.ndarray
     values: np.ndarray
 
 
-def joined(meshes: list[Mesh]) -> Mesh:
+def joined(meshes: list[Triangles]) -> Triangles:
     starts = np.cumsum([0] + [len(mesh.vertices) for mesh in meshes])
-    return Mesh(
+    return Triangles(
         np.concatenate([mesh.vertices for mesh in meshes]),
         np.concatenate([mesh.faces + start for mesh, start in zip(meshes, starts, strict=False)]),
         np.concatenate([mesh.values for mesh in meshes]),
@@ -54,7 +54,7 @@ def ellipse_segments(
     return np.stack([points[:, :-1], np.diff(points, axis=1)], axis=2).reshape(-1, 2, 2)
 
 
-def ellipsoid_mesh(centres: np.ndarray, covariances: np.ndarray) -> tuple[Mesh, int]:
+def ellipsoid_mesh(centres: np.ndarray, covariances: np.ndarray) -> tuple[Triangles, int]:
     """The solid ellipsoids with these moments, and the vertices of each."""
     count = int(np.clip(MESH_VERTICES // len(centres), 12, 400 if len(centres) == 1 else 120))
     heights = 1 - (2 * np.arange(count) + 1) / count
@@ -65,6 +65,6 @@ def ellipsoid_mesh(centres: np.ndarray, covariances: np.ndarray) -> tuple[Mesh, 
     faces[inward] = faces[inward, ::-1]
     vertices = centres[:, None] + sphere @ np.linalg.cholesky(5 * covariances).swapaxes(1, 2)
     faces = faces + count * np.arange(len(centres))[:, None, None]
-    return Mesh(
+    return Triangles(
         vertices.reshape(-1, 3), faces.reshape(-1, 3), np.zeros(len(centres) * count)
     ), count

@@ -12,13 +12,19 @@ from napari_grains.layers.drawing.legends import ColorScale, KeyImage, Legend, S
 from napari_grains.quality.report import format_value, heading
 
 MOST_SWATCHES = 12
+"""More colours than this cannot be told apart, so the rarest values share one."""
+
 MOST_COLORS = 4000
 """Beyond this, colours are rounded: napari takes long over a longer list."""
 
 NO_VALUE = "no value"
 KEY_SIDE = 160
+"""The width of the key of the orientations, in pixels."""
+
 SIGNED_SHARE = 0.98
 """Of the signed values, so many lie within the scale. A few tiny faces would flatten the rest."""
+
+BEYOND_THE_ENDS = f"Up to {1 - SIGNED_SHARE:.0%} of the values lie beyond the ends."
 
 
 class Palette(NamedTuple):
@@ -35,10 +41,6 @@ def value_range(values: np.ndarray) -> tuple[float, float]:
     return (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
 
 
-def is_numeric(values: pd.Series) -> bool:
-    return values.dtype.kind in "iuf"
-
-
 def scaled(values: np.ndarray, title: str, unit: str, signed: bool = False) -> Palette:
     """From the least value to the greatest; if ``signed``, evenly around 0."""
     values = np.where(np.isfinite(values), values, np.nan)
@@ -47,14 +49,19 @@ def scaled(values: np.ndarray, title: str, unit: str, signed: bool = False) -> P
         high = float(np.quantile(sizes, SIGNED_SHARE, method="higher")) or 1.0
         low = -high
     shades = colors.scale_colors(colors.SIGNED_SCALE if signed else colors.SCALE)
-    middles = low + (np.arange(colors.LEVELS) + 0.5) / colors.LEVELS * (high - low)
-    names = [f"about {format_value(value, unit)}" for value in middles]
-    if signed:
-        names[0], names[-1] = f"{names[0]} or less", f"{names[-1]} or more"
     factor, title = (100, f"{title} (%)") if unit == "%" else (1, heading(title, unit))
-    legend = ColorScale(title, low * factor, high * factor, shades)
-    codes = scale_codes(values, low, high)
-    return Palette(codes, np.vstack([shades, UNKNOWN]), [*names, NO_VALUE], legend)
+    palette = on_scale(values * factor, ColorScale(title, low * factor, high * factor, shades))
+    if signed:
+        palette.names[0] += " or less"
+        palette.names[-2] += " or more"
+    return palette
+
+
+def on_scale(values: np.ndarray, scale: ColorScale) -> Palette:
+    low, high = scale.low, scale.high
+    middles = low + (np.arange(colors.LEVELS) + 0.5) / colors.LEVELS * (high - low)
+    names = [*(f"about {format_value(value)}" for value in middles), NO_VALUE]
+    return Palette(scale_codes(values, low, high), np.vstack([scale.colors, UNKNOWN]), names, scale)
 
 
 def scale_codes(values: np.ndarray, low: float, high: float) -> np.ndarray:
@@ -63,6 +70,8 @@ def scale_codes(values: np.ndarray, low: float, high: float) -> np.ndarray:
 
 def categorical(values: pd.Series, title: str) -> Palette:
     """A swatch for each of the commonest values, and one for all others."""
+    if not values.map(pd.api.types.is_hashable).all():  # Such as lists.
+        values = values.map(str, na_action="ignore")
     if pd.api.types.infer_dtype(values) == "boolean":
         values = values.map({True: "yes", False: "no"})
     texts = pd.Series(np.asarray(phase_names(values), object))

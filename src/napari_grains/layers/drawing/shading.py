@@ -5,17 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from napari_grains.data.grid import Region
 from napari_grains.engine.runs import renumbered
 from napari_grains.kernels import pool
 from napari_grains.layers.drawing import colors
-from napari_grains.layers.inspect.coloring import Coloring, coloring_of
-from napari_grains.layers.inspect.display import Filter
+from napari_grains.layers.drawing.colorings.coloring import Coloring
+from napari_grains.layers.input.features import as_features
 from napari_grains.layers.placement import Fetch, Placement
-from napari_grains.layers.results.growth_view import GrowthView
-from napari_grains.layers.results.tables import Tables
-from napari_grains.layers.scene.stage import Spec
+from napari_grains.layers.spec import Spec
 
 SLAB = 2**21
 """Voxels that are shaded at a time, to stay in the cache."""
@@ -26,33 +25,39 @@ Kept = tuple[int, range]
 """An axis of the grid, and the indices along it that a cut leaves."""
 
 
+def shading_keywords(coloring: Coloring, error_color: ArrayLike) -> dict[str, object]:
+    """The colormap and the features of the labels that a `Shading` gives."""
+    palette, features = coloring.palette, pd.DataFrame()
+    if palette.names:
+        title = getattr(palette.legend, "title", coloring.choice.title)
+        names = pd.DataFrame({title: palette.names * 2})
+        features = as_features(names, np.arange(len(names)) + 1)
+    shades = np.vstack([palette.colors, palette.colors * WALL_SHADE, error_color])
+    return {"features": features, "colormap": colors.listed_colors(shades)}
+
+
 class Shading:
     """The labels are the colouring's codes; then the same for walls; then one for errors.
 
     A cut empties voxels, because napari leaves the face dark where its own planes cut.
     """
 
-    def __init__(self, coloring: Coloring, ids: Fetch, errors: Fetch | None = None) -> None:
-        self._coloring, self._ids, self._errors = coloring, ids, errors
+    def __init__(
+        self, coloring: Coloring, ids: Fetch, errors: Fetch | None = None, kept: Kept | None = None
+    ) -> None:
+        self._coloring, self._ids, self._errors, self._kept = coloring, ids, errors, kept
         self._count = len(coloring.palette.colors)
         self._dtype = np.min_scalar_type(2 * self._count + 1)
-        self.kept: Kept | None = None
 
-    def spec(self, name: str, placement: Placement, error_color: np.ndarray) -> Spec:
-        palette, features = self._coloring.palette, pd.DataFrame()
-        if palette.names:
-            features = pd.DataFrame({"index": np.arange(2 * self._count) + 1})
-            features[f"{self._coloring.title} "] = palette.names * 2  # A title may be "index".
-        shades = np.vstack([palette.colors, palette.colors * WALL_SHADE, error_color])
-        content = {"features": features, "colormap": colors.listed_colors(shades)}
-        data = placement.lazy(self.labels, self._dtype)
-        return Spec("labels", data, name, placement, content, {"opacity": 1})
+    def spec(self, name: str, placement: Placement, keywords: dict[str, object]) -> Spec:
+        data, legend = placement.lazy(self.labels, self._dtype), self._coloring.palette.legend
+        return Spec("labels", data, name, placement, keywords, {"opacity": 1}, legend)
 
     def labels(self, step: int, region: Region) -> np.ndarray:
         block = self._ids(step, region)
-        if self.kept is None:
+        if self._kept is None:
             return self._shaded(step, block)
-        axis, indices = self.kept
+        axis, indices = self._kept
         own = np.arange(block.shape[axis]) * region[axis].step + region[axis].start
         part = (slice(None),) * axis + (slice(*own.searchsorted([indices.start, indices.stop])),)
         labels = np.zeros(block.shape, self._dtype)
@@ -90,13 +95,6 @@ class Shading:
             lines[before][between] = coloring.of_faces(step, first, second)
             lines[after][between] = coloring.of_faces(step, second, first)
         return lines
-
-
-def series_coloring(view: GrowthView, key: str) -> tuple[Spec, Coloring]:
-    """A layer of a model's cells in one of the `color_options`, for which it has the rates."""
-    coloring = coloring_of(Tables(view.outcome, None), key, Filter(), on_map=False)
-    shading = Shading(coloring, view.frames.cells)
-    return shading.spec(f"{coloring.title}: {view.name}", view.placement, np.ones(4)), coloring
 
 
 def _walls(block: np.ndarray, shown: np.ndarray) -> np.ndarray:

@@ -1,25 +1,20 @@
-"""What a Labels layer shows at a step of the slider: a map, or a diagram with its sample."""
+"""The grains of a user's Labels layer at a step of the slider, for drawing them as surfaces."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from napari.components import ViewerModel
 from napari.layers import Labels
 from numpy.typing import ArrayLike
 
 from napari_grains.data.diagram import Diagram
-from napari_grains.data.grain_map import GrainMap
+from napari_grains.data.grain_map import GrainMap, on_grid
 from napari_grains.data.grid import Grid
-from napari_grains.data.labels import take
 from napari_grains.errors import GrainsError
-from napari_grains.layers.input.snapshot import (
-    layer_levels,
-    stated_time_axis,
-)
+from napari_grains.layers.input.history import history_of
+from napari_grains.layers.input.reading import frame_of, layer_levels, stated_time_axis
 from napari_grains.layers.lazy import LazyLabels
-from napari_grains.layers.placement import Placement, step_on_screen
+from napari_grains.layers.placement import Placement
 from napari_grains.layers.tags import input_tag, result_tag
 
 Colors = Mapping[int, ArrayLike] | Callable[[np.ndarray], np.ndarray] | None
@@ -28,108 +23,54 @@ Colors = Mapping[int, ArrayLike] | Callable[[np.ndarray], np.ndarray] | None
 UNLISTED = (0.6, 0.6, 0.6, 1.0)
 
 
-@dataclass(frozen=True)
-class Subject:
-    """A layer, which is looked at anew on every call."""
+class Subject(NamedTuple):
+    """The grains that surfaces are made of."""
 
-    viewer: ViewerModel
-    layer: Labels
+    placement: Placement
+    grid: Grid
+    key: object
+    """It changes when the grains do."""
+    at: Callable[[int], tuple[GrainMap | Diagram | None, GrainMap | None]]
+    """Gives the map or the diagram of a step (None if it has no grain), and a diagram's sample."""
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.layer, Labels) or self.layer not in self.viewer.layers:
-            raise GrainsError("Choose a Labels layer of this viewer: a map, a diagram or a model.")
-        if len(self.placement.axes) > 3:
-            raise GrainsError("The layer has too many axes for a map. Split the others off.")
 
-    @property
-    def placement(self) -> Placement:
-        timed = self.layer.ndim > 3 or bool(stated_time_axis(self.layer))
-        return Placement.of_layer(self.layer, tuple(layer_levels(self.layer)[0].shape), timed)
+def subject_of(layer: Labels) -> Subject:
+    """The diagram behind a layer of cells, and the voxels of any other layer."""
+    tag = result_tag(layer)
+    if tag and tag.result and layer is tag.result.cells_layer:
+        outcome = tag.result.outcome
+        place = tag.result.layout.placement
+        return Subject(place, outcome.grid, outcome.drawing, lambda k: outcome.pair(k)[1:3])
+    labels, background = layer_levels(layer)[0], layer.colormap.background_value
+    place = Placement.of_layer(layer, tuple(labels.shape), bool(stated_time_axis(layer)))
+    if len(place.axes) > 3:
+        raise GrainsError("The layer has too many axes for a map. Split the others off.")
+    shape = tuple(place.shape[axis] for axis in place.axes)
+    opened = own.content.grid if (own := input_tag(layer)) else None
+    periodic = opened.periodic if opened and opened.shape == shape else False
+    grid = Grid(shape, *place.geometry(), periodic)
 
-    @property
-    def space(self) -> Placement:
-        """The place of the grid's axes alone."""
-        own = self.placement
-        axes = own.axes
-        return Placement(
-            tuple(own.shape[axis] for axis in axes),
-            own.scale[axes],
-            own.translate[axes],
-            own.affine[np.ix_([*axes, -1], [*axes, -1])],
-            tuple(own.units[axis] for axis in axes),
-            tuple(own.axis_labels[axis] for axis in axes),
-        )
-
-    @property
-    def step(self) -> int | None:
-        """That of the slider; None if the layer has nothing there."""
-        placement = self.placement
-        step = step_on_screen(self.viewer, placement) if placement.timed else 0
-        # While a model is replaced, the layer's steps and the model's may differ.
-        steps = len(self._outcome.timeline) if self._role == "model" else placement.shape[0]
-        return step if 0 <= step < steps else None
-
-    @property
-    def has_cells(self) -> bool:
-        return self._role in ("diagram", "model")
-
-    @property
-    def grid(self) -> Grid:
-        if self.has_cells:
-            return (
-                self._outcome.model if self._role == "model" else self._outcome.fit.diagram
-            ).grid
-        shape = self.space.shape
-        opened = getattr(getattr(input_tag(self.layer), "content", None), "grid", None)
-        periodic = opened.periodic if opened and opened.shape == shape else False
-        return Grid(shape, *self.placement.geometry(), periodic)
-
-    def at(self, step: int) -> tuple[GrainMap | Diagram | None, GrainMap | None]:
-        """The map or the diagram, which is None if there is no grain, and a diagram's sample."""
-        if self._role == "diagram":
-            return self._outcome.fit.diagram, self._outcome.drawing.sample
-        if self._role == "model":
-            diagram = self._outcome.model.at(self._outcome.timeline.times[step])
-            return diagram, diagram.sample
-        labels, grid = layer_levels(self.layer)[0], self.grid
-        key, background = self.placement.key(step), self.layer.colormap.background_value
-        if isinstance(labels, LazyLabels):
-            labels = labels[key]
-        else:
-            for axis in reversed([axis for axis, at in enumerate(key) if isinstance(at, int)]):
-                labels = take(labels, axis, key[axis])
-        if isinstance(labels, np.ndarray) and not any((p != background).any() for p in labels):
+    def at(step: int) -> tuple[GrainMap | None, None]:
+        lazy = isinstance(labels, LazyLabels)
+        frame = labels[place.index(step)] if lazy else frame_of(labels, place, step)
+        if isinstance(frame, np.ndarray) and not any((p != background).any() for p in frame):
             return None, None
-        return GrainMap(
-            labels, grid.spacing, grid.origin, grid.unit, background, grid.periodic
-        ), None
+        return on_grid(frame, grid, background), None
 
-    def colors(self, ids: np.ndarray, colors: Colors) -> np.ndarray:
-        """(n, 4) RGBA from 0 to 1."""
-        from matplotlib.colors import to_rgba_array
+    return Subject(place, grid, (id(labels), history_of(layer).edits, background, grid), at)
 
-        if not len(ids):
-            return np.empty((0, 4))
-        if colors is None:
-            return self.layer.colormap.map(ids.astype(self.layer.dtype))
-        if callable(colors):
-            found: Any = colors(ids)
-        else:
-            listed = dict(colors)
-            found = [listed.get(id, UNLISTED) for id in ids.tolist()]
-        try:
-            return to_rgba_array(found).reshape(len(ids), 4)
-        except (TypeError, ValueError) as error:
-            raise GrainsError(
-                f"The colours cannot be used: {error}. Give each grain a colour's name, "
-                "or red, green and blue from 0 to 1."
-            ) from error
 
-    @property
-    def _role(self) -> str:
-        tag = result_tag(self.layer)
-        return tag.role if tag else ""
+def colors_of(ids: np.ndarray, colors: Colors, layer: Labels) -> np.ndarray:
+    """(n, 4) RGBA from 0 to 1."""
+    from matplotlib.colors import to_rgba_array
 
-    @property
-    def _outcome(self) -> Any:
-        return getattr(result_tag(self.layer), "outcome", None)
+    if colors is None:
+        return layer.colormap.map(ids.astype(layer.dtype))
+    found = colors(ids) if callable(colors) else [colors.get(id, UNLISTED) for id in ids.tolist()]
+    try:
+        return to_rgba_array(found).reshape(len(ids), 4)  # type: ignore[arg-type]
+    except (TypeError, ValueError) as error:
+        raise GrainsError(
+            f"The colours cannot be used: {error}. Give each grain a colour's name, "
+            "or red, green and blue from 0 to 1."
+        ) from error

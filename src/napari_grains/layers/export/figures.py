@@ -1,26 +1,29 @@
 """The viewer's picture as a finished figure."""
 
 import os
-from collections.abc import Collection, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Collection
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from time import monotonic, sleep
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+from napari.components import ViewerModel
 from numpy.typing import ArrayLike
 
 from napari_grains.data.checks import finite_array, require_memory
 from napari_grains.data.units import NO_UNIT, normal_unit
 from napari_grains.errors import GrainsError, Note, warn
 from napari_grains.io.atomic import atomic_path
+from napari_grains.io.overwriting import protecting
 from napari_grains.layers.drawing.colors import error_colors
 from napari_grains.layers.drawing.legends import Legend, Swatches, legend_of
-from napari_grains.layers.drawing.smooth_cells import SmoothCells
-from napari_grains.layers.export.framing import best_grid, field_of_view
 from napari_grains.layers.export.times import time_axis, time_caption
-from napari_grains.layers.pictures.stand_in import stand_ins
 from napari_grains.layers.placement import is_time
-from napari_grains.layers.tags import result_tag, unwrapped
+from napari_grains.layers.scene.framing import best_grid, field_of_view
+from napari_grains.layers.scene.presenter import scene_of
+from napari_grains.layers.scene.results import open_inputs
+from napari_grains.layers.scene.state import Paper, Scene
+from napari_grains.layers.tags import result_tag
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -37,9 +40,13 @@ FIGURES = {
 }
 SIDES, FIGURE_WIDTH = (64, 16_384), 2000
 MOST_IN_A_ROW = 3
+"""So many panels still get a figure in which they stand in one row."""
+
+PATIENCE = 600
+"""Seconds to wait for napari's asynchronous slicing, which never ends if a layer fails."""
 
 
-def require_picture(viewer: "Viewer") -> None:
+def require_picture(viewer: ViewerModel) -> None:
     if not hasattr(viewer, "screenshot"):
         raise GrainsError("A picture needs a viewer with a window. Use napari.Viewer().")
     if not any(layer.visible for layer in viewer.layers):
@@ -57,13 +64,13 @@ def checked_target(path: str | os.PathLike[str], suffixes: Collection[str]) -> P
     return target
 
 
-def checked_size(viewer: "Viewer", size: ArrayLike | None, default: int) -> tuple[int, int]:
+def checked_size(scene: Scene, size: ArrayLike | None, default: int) -> tuple[int, int]:
     """Width and height. A width alone gets the shape of the canvas, or of a row of panels."""
     sides = np.atleast_1d(finite_array(default if size is None else size, "size"))
     if sides.shape == (1,):
-        height, width = viewer.canvas.size
-        if 1 < (count := len(_titles(viewer))) <= MOST_IN_A_ROW:
-            height, width = field_of_view(viewer) * (1.15, count)
+        height, width = scene.viewer.canvas.size
+        if 1 < (count := len(_titles(scene.viewer))) <= MOST_IN_A_ROW:
+            height, width = field_of_view(scene) * (1.15, count)
         sides = np.append(sides, np.clip(round(sides[0] * height / max(width, 1)), *SIDES))
     if sides.shape != (2,) or (sides % 1).any() or sides.min() < SIDES[0] or sides.max() > SIDES[1]:
         raise GrainsError(
@@ -74,20 +81,19 @@ def checked_size(viewer: "Viewer", size: ArrayLike | None, default: int) -> tupl
     return int(sides[0]), int(sides[1])
 
 
-@contextmanager
-def changed(model: Any, **values: object) -> Iterator[None]:
-    """Attributes that are put back afterwards."""
-    before = {name: getattr(model, name) for name in values}
-    try:
-        for name, value in values.items():
-            setattr(model, name, value)
-        yield
-    finally:
-        for name, value in before.items():
-            setattr(model, name, value)
+def wait_until_sliced(viewer: ViewerModel) -> None:
+    """With asynchronous slicing, the canvas shows an old slice until Qt delivers the new one."""
+    from vispy.app import use_app
+
+    end = monotonic() + PATIENCE
+    while waiting := [layer.name for layer in viewer.layers if layer.visible and not layer.loaded]:
+        if monotonic() > end:
+            raise GrainsError(f"{waiting[0]} is still loading. Wait until it shows, or hide it.")
+        sleep(0.002)
+        use_app().process_events()
 
 
-def _titles(viewer: "Viewer") -> list[str]:
+def _titles(viewer: ViewerModel) -> list[str]:
     """One for each panel of napari's grid, row by row."""
     grid, layers = viewer.canvas.grid, viewer.layers
     panels = [
@@ -106,7 +112,7 @@ class Photographer:
 
     def __init__(
         self,
-        viewer: "Viewer",
+        scene: Scene,
         size: tuple[int, int],
         scale_bar: bool,
         legend: bool,
@@ -118,7 +124,8 @@ class Photographer:
 
         from napari_grains.layers.export.sheet import Sheet
 
-        require_picture(viewer)
+        require_picture(scene.viewer)
+        viewer = cast("Viewer", scene.viewer)
         if scale_bar and viewer.dims.ndisplay == 3 and viewer.scene.camera.perspective:
             scale_bar = False
             warn(Note("The scale bar is left out: in perspective, lengths depend on depth."))
@@ -127,10 +134,10 @@ class Photographer:
             self._paper = np.array(to_rgba(paper, 1))
         except (TypeError, ValueError) as error:
             raise GrainsError(f"{background!r} is no colour. Try 'white' or 'black'.") from error
-        self._viewer, self._scale_bar, self._time = viewer, scale_bar, time
-        strip = scale_bar or (time and time_axis(viewer) is not None)
+        self._scene, self._viewer, self._scale_bar, self._time = scene, viewer, scale_bar, time
+        strip = scale_bar or (time and time_axis(scene) is not None)
         legends = self._legends() if legend else []
-        self._field, titles = field_of_view(viewer, any_side), _titles(viewer)
+        self._field, titles = field_of_view(scene, any_side), _titles(viewer)
         self._grid = viewer.canvas.grid.actual_shape(viewer.layers)
         if -1 in viewer.canvas.grid.shape:
             full = len(titles) <= MOST_IN_A_ROW + 1
@@ -142,45 +149,34 @@ class Photographer:
         )
         # A dense screen has several pixels for each that napari counts.
         self._density = max(round(4 * len(viewer.screenshot()) / viewer.canvas.size[0]) / 4, 1)
+        scene.set(density=self._density)
 
     def take(self) -> "Sheet":
         viewer, camera = self._viewer, self._viewer.scene.camera
         width, height = self._sheet.picture_size
         canvas = np.ceil(np.divide((height, width), self._density))
-        grid, center = viewer.canvas.grid, camera.center
-        zoom = (canvas / self._grid / self._field).min()
-        with ExitStack() as stack:
-            overlays = viewer.canvas.overlays
-            stack.enter_context(changed(overlays["scale_bar"], visible=False))
-            if overlays["text"].text.startswith("t "):
-                stack.enter_context(changed(overlays["text"], visible=False))
-            if grid.enabled:
-                # The sheet parts the panels, and writes their titles at a size that suits it.
-                stack.enter_context(changed(camera, center=center, zoom=camera.zoom))
-                stack.enter_context(changed(grid, spacing=0, shape=self._grid))
-                for layer in viewer.layers:
-                    stack.enter_context(changed(layer.name_overlay, visible=False))
-            stack.enter_context(changed(viewer.canvas, background_color_override=self._paper))
-            for layer in filter(_shows_errors, viewer.layers):
-                # White errors on white paper would pass for voids.
-                stack.enter_context(changed(layer, colormap=error_colors(self._paper)))
-            for cells in stand_ins(viewer):
-                if isinstance(cells, SmoothCells):
-                    stack.enter_context(changed(cells, density=self._density))
-            stack.enter_context(changed(camera, center=center, zoom=zoom))
-            picture = viewer.screenshot(size=tuple(np.ceil(canvas * self._density).astype(int)))
+        zoom, before = (canvas / self._grid / self._field).min(), (camera.center, camera.zoom)
+        try:
+            self._scene.set(paper=Paper(self._paper, canvas, zoom, before[0], self._grid))
+            camera.center, camera.zoom = before[0], zoom
+            wait_until_sliced(viewer)
+            height_and_width = np.ceil(canvas * self._density).astype(int)
+            picture = viewer.screenshot(size=tuple(height_and_width))
+        finally:
+            self._scene.set(paper=None)
+            camera.center, camera.zoom = before
         if picture.shape[0] < height or picture.shape[1] < width:
             raise GrainsError("The graphics card cannot draw so large a picture. Choose a smaller.")
         unit = self._unit() if self._scale_bar else None
         scale = None if unit is None else (1 / (zoom * self._density), unit)
-        caption = time_caption(viewer) if self._time else ""
+        caption = time_caption(self._scene) if self._time else ""
         self._sheet.fill(picture[:height, :width, :3], caption, scale, self._legends())
         return self._sheet
 
     def _legends(self) -> list[Legend]:
         words = (
             "not as in the nearest scan"
-            if time_axis(self._viewer) is not None
+            if time_axis(self._scene) is not None
             else "not as in the scan"
         )
         errors = Swatches("Errors", {words: error_colors(self._paper).map(1)})
@@ -205,7 +201,7 @@ class Photographer:
 
 
 def save_figure(
-    viewer: "Viewer",
+    viewer: ViewerModel,
     path: str | os.PathLike[str],
     *,
     size: ArrayLike | None = None,
@@ -257,8 +253,8 @@ def save_figure(
     >>> save_figure(viewer, "figure.png", size=(1200, 900), background="white")  # doctest: +SKIP
     PosixPath('figure.png')
     """
-    viewer, target = unwrapped(viewer), checked_target(path, FIGURES)
-    pixels = checked_size(viewer, size, FIGURE_WIDTH)
-    with atomic_path(target) as temporary:
-        Photographer(viewer, pixels, scale_bar, legend, time, background).take().save(temporary)
+    target, scene = checked_target(path, FIGURES), scene_of(viewer)
+    pixels = checked_size(scene, size, FIGURE_WIDTH)
+    with protecting(open_inputs(scene)), atomic_path(target) as temporary:
+        Photographer(scene, pixels, scale_bar, legend, time, background).take().save(temporary)
     return target

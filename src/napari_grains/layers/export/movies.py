@@ -5,15 +5,16 @@ from collections.abc import Callable, Generator
 from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from napari.components import ViewerModel
 from numpy.typing import ArrayLike
 
 from napari_grains.data.checks import finite_array, require_choice
 from napari_grains.errors import GrainsError
 from napari_grains.io.atomic import atomic_path
-from napari_grains.layers.drawing.surfaces import GrainSurfaces
+from napari_grains.io.overwriting import check_not_an_input
 from napari_grains.layers.export import encoders
 from napari_grains.layers.export.figures import (
     Photographer,
@@ -21,13 +22,12 @@ from napari_grains.layers.export.figures import (
     checked_target,
 )
 from napari_grains.layers.export.times import time_axis
-from napari_grains.layers.pictures.stand_in import stand_ins
-from napari_grains.layers.results.view import View
-from napari_grains.layers.tags import result_tag, unwrapped
+from napari_grains.layers.scene.inspected import Inspected
+from napari_grains.layers.scene.presenter import scene_of
+from napari_grains.layers.scene.results import open_inputs
+from napari_grains.layers.scene.state import Scene
+from napari_grains.layers.scene.surfaces import GrainSurfaces
 from napari_grains.progress import Progress, tell
-
-if TYPE_CHECKING:
-    from napari import Viewer
 
 MOVIES = {".mp4": "MP4 video", ".gif": "Animated GIF"}
 MOTIONS = {
@@ -50,26 +50,27 @@ class Motion(NamedTuple):
     restore: Callable[[], None]
 
 
-def motions(viewer: "Viewer") -> dict[str, Motion]:
+def motions(scene: Scene) -> dict[str, Motion]:
     """Those that suit the viewer as it is, the most likely first."""
-    dims, time = viewer.dims, time_axis(viewer)
+    viewer, dims, time = scene.viewer, scene.viewer.dims, time_axis(scene)
     sliders = [axis for axis in dims.not_displayed if dims.nsteps[axis] > 1]
     found = {}
-    if time in sliders:
+    if time is not None and time in sliders:
         found["time"] = _slider(viewer, sliders.pop(sliders.index(time)))
     if dims.ndisplay == 3:
         found["turn"] = _turn(viewer)
-    for one in stand_ins(viewer):
-        if isinstance(one, GrainSurfaces) and one.on_screen:
-            found["slices"] = _cutting(one)
+    if "surfaces" in scene.layers:
+        found["slices"] = _cutting_smooth_grains(scene)
+    for one in (one for one in scene.surfaces if one.on_screen):
+        found["slices"] = _cutting(one)
     if sliders and "slices" not in found:
         found["slices"] = _slider(viewer, max(sliders))
     return found
 
 
-def _slider(viewer: "Viewer", axis: int) -> Motion:
+def _slider(viewer: ViewerModel, axis: int) -> Motion:
     dims = viewer.dims
-    steps, (start, _, step) = dims.nsteps[axis], dims.range[axis]
+    steps, (start, _, step) = int(dims.nsteps[axis]), dims.range[axis]
 
     def pose(frame: int, frames: int) -> None:
         dims.set_point(axis, start + step * round(frame * (steps - 1) / (frames - 1)))
@@ -77,7 +78,7 @@ def _slider(viewer: "Viewer", axis: int) -> Motion:
     return Motion(steps, pose, partial(dims.set_point, axis, dims.point[axis]))
 
 
-def _turn(viewer: "Viewer") -> Motion:
+def _turn(viewer: ViewerModel) -> Motion:
     """About the axis of the sample that is nearest to upright on the screen."""
     from scipy.spatial.transform import Rotation
 
@@ -94,7 +95,9 @@ def _turn(viewer: "Viewer") -> Motion:
 
 def _cutting(surfaces: GrainSurfaces) -> Motion:
     axis, _, keep = surfaces.cut or ("z", 0, "below")
-    low, high = surfaces.span(axis)[:: 1 if keep == "below" else -1]
+    grid, index = surfaces.subject.grid, "zyx".index(axis)
+    edges = grid.origin[index] - grid.spacing[index] / 2 + np.array([0, grid.lengths[index]])
+    low, high = edges if keep == "below" else edges[::-1]
 
     def pose(frame: int, frames: int) -> None:
         surfaces.update(cut=(axis, high + (low - high) * frame / frames, keep))
@@ -102,8 +105,20 @@ def _cutting(surfaces: GrainSurfaces) -> Motion:
     return Motion(SMOOTH_FRAMES, pose, partial(surfaces.update, cut=surfaces.cut))
 
 
+def _cutting_smooth_grains(scene: Scene) -> Motion:
+    """The scene's own cut takes away the side that faces the camera, so it starts there."""
+    style, axis = scene.style, scene.style.cut_axis or 0
+    cut = Inspected(scene).sight.cut(axis, 0)
+    away = cut is not None and cut.above
+
+    def pose(frame: int, frames: int) -> None:
+        scene.restyle(cut_axis=axis, cut_at=frame / frames if away else 1 - frame / frames)
+
+    return Motion(SMOOTH_FRAMES, pose, partial(scene.set, style=style))
+
+
 def recording(
-    viewer: "Viewer",
+    viewer: ViewerModel,
     path: str | os.PathLike[str],
     motion: str | None = None,
     *,
@@ -120,48 +135,48 @@ def recording(
     It pauses between moving the view and taking the frame, so that docks can follow. The file is
     in place when the generator ends. ``close()`` before that cancels.
     """
-    viewer, target = unwrapped(viewer), checked_target(path, MOVIES)
-    width, height = checked_size(viewer, size, MOVIE_WIDTH)
+    target, scene = checked_target(path, MOVIES), scene_of(viewer)
+    check_not_an_input(target, open_inputs(scene))
+    width, height = checked_size(scene, size, MOVIE_WIDTH)
     encoder = encoders.gif
     if target.suffix.lower() == ".mp4":
         encoder, width, height = encoders.mp4, width + width % 2, height + height % 2
-    motion, chosen = _chosen(viewer, motion)
+    motion, chosen = _chosen(scene, motion)
     count = chosen.frames if frames is None else frames
     if not isinstance(count, int | np.integer) or not 2 <= count <= MOST_FRAMES:
         raise GrainsError(f"A movie has 2 to {MOST_FRAMES:,} frames, not {count}. Set frames.")
     if not SPEEDS[0] <= finite_array(fps, "frames a second", ()) <= SPEEDS[1]:
         raise GrainsError(f"A movie has {SPEEDS[0]} to {SPEEDS[1]} frames a second, not {fps}.")
     photographer = Photographer(
-        viewer, (width, height), scale_bar, legend, time, background, any_side=motion != "time"
+        scene, (width, height), scale_bar, legend, time, background, any_side=motion != "time"
     )
-    layout = _layout(viewer)
+    layout = _layout(scene)
     with atomic_path(target) as temporary, encoder(temporary, (width, height), count, fps) as add:
         try:
             for frame in range(count):
                 chosen.pose(frame, count)
                 yield frame / count
-                if _layout(viewer) != layout:
+                if _layout(scene) != layout:
                     raise GrainsError(
                         "The layers or the axes in view changed during the recording, so no movie "
                         "was saved. Record it again."
                     )
                 add(photographer.take().pixels())
         finally:
-            if viewer.dims.ndim == layout[0]:
+            if scene.viewer.dims.ndim == layout[0]:
                 chosen.restore()
         yield 1.0
 
 
-def _layout(viewer: "Viewer") -> tuple[object, ...]:
+def _layout(scene: Scene) -> tuple[object, ...]:
     """What a motion relies on. Layers that mark or colour grains may come and go."""
-    marking = ((one, getattr(result_tag(one), "view", None)) for one in viewer.layers)
-    layers = {id(one) for one, owner in marking if owner is None or isinstance(owner, View)}
-    dims = viewer.dims
+    viewer, dims = scene.viewer, scene.viewer.dims
+    layers = {id(one) for one in viewer.layers if one not in scene.layers.values()}
     return dims.ndim, dims.displayed, layers, viewer.canvas.grid.actual_shape(viewer.layers)
 
 
-def _chosen(viewer: "Viewer", motion: str | None) -> tuple[str, Motion]:
-    found = motions(viewer)
+def _chosen(scene: Scene, motion: str | None) -> tuple[str, Motion]:
+    found = motions(scene)
     if motion is None and not found:
         raise GrainsError(NOTHING_MOVES)
     motion = next(iter(found)) if motion is None else motion
@@ -172,7 +187,7 @@ def _chosen(viewer: "Viewer", motion: str | None) -> tuple[str, Motion]:
 
 
 def save_movie(
-    viewer: "Viewer",
+    viewer: ViewerModel,
     path: str | os.PathLike[str],
     motion: str | None = None,
     *,

@@ -1,18 +1,17 @@
 """Copy as Python: finding the files that hold what a result's layers held."""
 
-import os
 from pathlib import Path
-from typing import Any
 
-from napari_grains.errors import GrainsError
-from napari_grains.layers.input.snapshot import LayerInput
-from napari_grains.layers.results.fit import FitOutcome
+from napari_grains.data.series import GrainSeries
+from napari_grains.errors import GrainsError, collected_notes
+from napari_grains.layers.input.reading import LayerInput
 from napari_grains.layers.results.growth import series_of
-from napari_grains.layers.results.view import Outcome
+from napari_grains.layers.results.outcome import Outcome
 from napari_grains.progress import Progress, part
-from napari_grains.workflows.preparing import with_attributes_of
-from napari_grains.workflows.sources import Recipe, same_grains, saved_input
-from napari_grains.workflows.to_python import ScriptInput, fit_script, growth_script
+from napari_grains.workflows import sources
+from napari_grains.workflows.preparing import Scan, with_attributes_of
+from napari_grains.workflows.sources import Recipe, same_grains, table_files
+from napari_grains.workflows.to_python import ScriptInput
 
 
 def script_inputs(outcome: Outcome, progress: Progress | None) -> list[ScriptInput | None]:
@@ -21,13 +20,10 @@ def script_inputs(outcome: Outcome, progress: Progress | None) -> list[ScriptInp
         raise GrainsError("This result was opened from a file: in a script, use ng.read on that.")
     count, inputs = len(outcome.inputs), list[ScriptInput | None]()
     for index, (source, content) in enumerate(zip(outcome.inputs, _contents(outcome), strict=True)):
-        recipe = _recipe(source, outcome.settings.attributes if count == 1 else None)
-        try:
-            stored: Any = recipe and recipe.load()
-            same = same_grains(stored, content, part(progress, index / count, (index + 1) / count))
-        except GrainsError:
-            same = False
-        inputs.append(ScriptInput(recipe, stored, content) if recipe and same else None)
+        step = part(progress, index / count, (index + 1) / count)
+        recipes = _recipes(source, outcome.settings.attributes, index if count > 1 else None)
+        found = (_checked(recipe, content, step) for recipe in recipes)
+        inputs.append(next(filter(None, found), None))
     return inputs
 
 
@@ -35,40 +31,49 @@ def saved_inputs(
     outcome: Outcome, inputs: list[ScriptInput | None], path: Path, progress: Progress | None
 ) -> list[ScriptInput]:
     """Write the inputs that are in no file to ``path``, numbered if there are several."""
-    complete = []
-    for index, (found, content) in enumerate(zip(inputs, _contents(outcome), strict=True)):
-        if found is None:
-            target = path.with_stem(f"{path.stem}_{index:03}") if len(inputs) > 1 else path
-            step = part(progress, index / len(inputs), (index + 1) / len(inputs))
-            recipe = saved_input(content, target, step)
-            found = ScriptInput(recipe, recipe.load(), content)
-        complete.append(found)
-    return complete
+    pairs = list(zip(inputs, _contents(outcome), strict=True))
+    recipes = sources.saved_inputs([None if found else one for found, one in pairs], path, progress)
+    complete = [
+        found or (recipe and ScriptInput(recipe, recipe.load(), content))
+        for (found, content), recipe in zip(pairs, recipes, strict=True)
+    ]
+    return [one for one in complete if one]
 
 
-def script(outcome: Outcome, inputs: list[ScriptInput]) -> str:
-    if isinstance(outcome, FitOutcome):
-        return fit_script(outcome, inputs[0], outcome.frame)
-    return growth_script(outcome, inputs)
-
-
-def _contents(outcome: Outcome) -> list[Any]:
+def _contents(outcome: Outcome) -> list[Scan | GrainSeries]:
     """What each layer gave, with the attributes that the user attached."""
     settings = outcome.settings
-    if isinstance(outcome, FitOutcome) or len(outcome.inputs) == 1:
-        return [with_attributes_of(outcome.inputs[0].content(settings), settings)]
-    return list(with_attributes_of(series_of(outcome.inputs, outcome.settings), settings).scans)
+    with collected_notes():  # The result has these notes already.
+        if len(outcome.inputs) == 1:
+            (source,) = outcome.inputs
+            return [with_attributes_of(source.content(settings), settings, source.name)]
+        return list(with_attributes_of(series_of(outcome.inputs, settings), settings).scans)
 
 
-def _recipe(source: LayerInput, attributes: object) -> Recipe | None:
+def _checked(
+    recipe: Recipe, content: Scan | GrainSeries, progress: Progress | None
+) -> ScriptInput | None:
+    try:
+        stored = recipe.load()
+        return (
+            ScriptInput(recipe, stored, content) if same_grains(stored, content, progress) else None
+        )
+    except GrainsError:
+        return None
+
+
+def _recipes(source: LayerInput, attributes: object, scan: int | None) -> list[Recipe]:
+    """The calls that may give a layer's grains. ``scan`` is its place among several layers."""
     if source.recipe is None or source.recipe.function != "read":
-        return source.recipe
-    options = dict(source.recipe.options)
-    placement = source.placement
+        return [source.recipe] if source.recipe else []
+    options, placement = dict(source.recipe.options), source.placement
     # Of three axes, the user may have taken the first otherwise than the file does.
     as_named = placement.axis_labels[0] == ("t" if placement.timed else "z")
     if not source.is_table and len(placement.shape) == 3 and not as_named:
         options["axes"] = "tyx" if placement.timed else "zyx"
-    if isinstance(attributes, str | os.PathLike):
-        options["attributes"] = os.path.abspath(attributes)
-    return source.recipe._replace(options=options)
+    tried = [options]
+    if tables := table_files(attributes):
+        # One of several layers has one of the tables, most likely that at its own place.
+        own = [attributes] if scan is None else [*tables[scan:], *tables[:scan]]
+        tried = [options | {"attributes": table} for table in own]
+    return [Recipe("read", source.recipe.argument, one) for one in tried]

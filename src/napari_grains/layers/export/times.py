@@ -1,41 +1,44 @@
 """Which slider is time, and what time it shows."""
 
-from napari.components import ViewerModel
-from napari.layers import Labels, Layer
+from napari.layers import Labels
 
-from napari_grains.layers.drawing.subject import Subject
-from napari_grains.layers.input.snapshot import read_layer, stated_time_axis
-from napari_grains.layers.pictures.side_by_side import SideBySide
-from napari_grains.layers.pictures.stand_in import stand_ins
+from napari_grains.layers.input.reading import read_layer, stated_time_axis
+from napari_grains.layers.placement import step_on_screen
+from napari_grains.layers.scene.state import Scene
 from napari_grains.layers.tags import result_tag
 
 
-def time_axis(viewer: ViewerModel) -> int | None:
+def time_axis(scene: Scene) -> int | None:
     """The slider of time, if a layer has one."""
-    layer = _timed_layer(viewer)
-    return None if layer is None else viewer.dims.ndim - layer.ndim
+    layer = _timed_layer(scene)
+    return None if layer is None else scene.viewer.dims.ndim - layer.ndim
 
 
-def time_caption(viewer: ViewerModel) -> str:
+def time_caption(scene: Scene) -> str:
     """The time of what is on screen; empty if there is none."""
-    if (panels := SideBySide.of(viewer)) and panels.caption:
-        return panels.caption
-    if (layer := _timed_layer(viewer)) is None:
+    if scene.plan.in_panels and scene.active and scene.active.outcome.timeline:
+        return scene.plan.caption
+    if (layer := _timed_layer(scene)) is None:
         return ""
-    subject = Subject(viewer, layer)
-    if (step := subject.step) is None:
-        return ""
-    outcome = getattr(result_tag(layer), "outcome", None)
-    if outcome is not None and hasattr(outcome, "timeline"):
-        return outcome.timeline.caption(step, outcome.model.time_unit)
-    source = read_layer(layer, timed=True)
-    # Between unevenly timed scans the layer shows the nearest.
-    return f"t = {source.times[source.frame_on_screen(viewer)]:g} {source.time_unit}".strip()
+    result = (tag.result or scene.active) if (tag := result_tag(layer)) else None
+    if result is not None and (outcome := result.outcome).timeline is not None:
+        inside = result.slider == result.step
+        return outcome.timeline.caption(result.step, outcome.time_unit) * inside
+    if result is not None:  # The fit of one scan has the time of that scan.
+        source, frame = result.outcome.source, getattr(result.outcome, "frame", 0)
+        inside = result.slider == result.step
+    else:
+        source = read_layer(layer, timed=True)
+        # Between unevenly timed scans the layer shows the nearest.
+        frame, place = source.frame_on_screen(scene.viewer), source.placement
+        inside = 0 <= step_on_screen(scene.viewer, place) < place.shape[0]
+    return f"t = {source.times[frame]:g} {source.time_unit}".strip() if source and inside else ""
 
 
-def _timed_layer(viewer: ViewerModel) -> Layer | None:
-    """The top one that is on screen, itself or through a smooth view; failing that, any."""
-    shown = [one.source for one in stand_ins(viewer) if one.on_screen]
-    layers = [one for one in viewer.layers if isinstance(one, Labels) and stated_time_axis(one)]
-    layers.sort(key=lambda layer: (layer in shown, layer.visible))
+def _timed_layer(scene: Scene) -> Labels | None:
+    """The top one that is on screen, itself or in a smooth form; failing that, any."""
+    layers = [
+        one for one in scene.viewer.layers if isinstance(one, Labels) and stated_time_axis(one)
+    ]
+    layers.sort(key=lambda layer: (layer in scene.plan.smoothed, layer.visible))
     return layers[-1] if layers else None

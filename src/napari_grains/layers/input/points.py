@@ -1,9 +1,8 @@
 """Tables of grains as Points layers, and back."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from napari.layers import Points
 
 from napari_grains.data.attributes import with_attributes
 from napari_grains.data.grid import Grid, axis_names
@@ -12,7 +11,7 @@ from napari_grains.data.series import GrainSeries
 from napari_grains.errors import GrainsError
 from napari_grains.layers.drawing.colors import grain_colors
 from napari_grains.layers.placement import Placement
-from napari_grains.layers.scene.stage import Spec
+from napari_grains.layers.spec import Spec
 from napari_grains.layers.timeline import Timeline
 from napari_grains.linking.correspondence import radii
 
@@ -32,7 +31,7 @@ def _features(moments: Moments) -> pd.DataFrame:
     return with_attributes(features, moments.attributes)
 
 
-def points_spec(content: Moments | GrainSeries, name: str, time_unit: str) -> Spec:
+def points_spec(content: Moments | GrainSeries, name: str, timeline: Timeline) -> Spec:
     """A point at each centroid. The rest of each row is in the features."""
     tables = (content,) if isinstance(content, Moments) else content.scans
     points = np.concatenate([table.centroids for table in tables])
@@ -41,10 +40,10 @@ def points_spec(content: Moments | GrainSeries, name: str, time_unit: str) -> Sp
     # leaves the centroids exact.
     step = 2.0 ** np.round(np.log2(np.ptp(points, axis=0).max() / 100 or 1))
     placement = Placement.of_grid(Grid((200,) * tables[0].ndim, step, unit=tables[0].unit))
-    steps: Any = 0
+    steps = np.zeros(len(points))
     if isinstance(content, GrainSeries):
-        timeline, counts = Timeline.of(content.times), list(map(len, tables))
-        placement = placement.with_time(len(timeline), timeline.start, timeline.step, time_unit)
+        counts = list(map(len, tables))
+        placement = timeline.before(placement, content.time_unit)
         features["time"] = np.repeat(content.times, counts)
         steps = np.repeat(timeline.scan_steps, counts)
     colors = grain_colors(None, -1).map(features["id"].to_numpy())
@@ -61,12 +60,12 @@ def points_spec(content: Moments | GrainSeries, name: str, time_unit: str) -> Sp
 
 
 def tables_of_points(
-    layer: Any, placement: Placement, unit: str
-) -> tuple[list[Moments], np.ndarray]:
-    """The points as they are now, a table for each time, and the times."""
+    layer: Points, placement: Placement, unit: str
+) -> tuple[list[Moments], np.ndarray, np.ndarray]:
+    """The points as they are now, a table for each time, the times, and the step of each."""
     if not len(layer.data):
         raise GrainsError("The layer has no points. Open a table of grains, or choose a map.")
-    matrix, features = placement.matrix, layer.features
+    matrix, features = placement.matrix, layer.features.copy()
     world = layer.data @ matrix[:-1, :-1].T + matrix[:-1, -1]
     centroids = world[:, int(placement.timed) :]
     ndim = centroids.shape[1]
@@ -83,7 +82,7 @@ def tables_of_points(
         for name, (a, b) in _covariance_columns(ndim).items():
             covariances[:, a, b] = covariances[:, b, a] = columns[name]
     when = columns.get("time", world[:, 0]) if placement.timed else np.zeros(len(world))
-    times = np.unique(when)
+    times, first = np.unique(when, return_index=True)
     size = next((name for name in ("volume", "area", "radius") if name in columns), None)
     used = {"id", size, *(_covariance_columns(ndim) if covariances is not None else ())}
     used |= {"time"} if placement.timed else set()
@@ -99,4 +98,4 @@ def tables_of_points(
         )
         for rows in (when == time for time in times)
     ]
-    return tables, times
+    return tables, times, np.round(layer.data[first, 0]).astype(int) * placement.timed

@@ -6,6 +6,8 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import DTypeLike
 
 from napari_grains.data.checks import spare_id
 from napari_grains.data.grain_map import GrainMap
@@ -13,10 +15,12 @@ from napari_grains.data.grid import Grid, Region
 from napari_grains.data.labels import LOAD_LIMIT, as_integers, is_lazy
 from napari_grains.data.series import GrainSeries, on_one_grid
 from napari_grains.engine.blocks import loaded_if_small
+from napari_grains.layers.cache import keeping_last
 from napari_grains.layers.drawing.colors import grain_colors
-from napari_grains.layers.lazy import LastResult, strided
+from napari_grains.layers.input.features import features_of
+from napari_grains.layers.lazy import strided
 from napari_grains.layers.placement import Placement
-from napari_grains.layers.scene.stage import Spec
+from napari_grains.layers.spec import Spec
 from napari_grains.layers.timeline import Timeline
 from napari_grains.linking.resampling import resampled
 
@@ -28,10 +32,9 @@ class ScanReader:
         """``coarser`` are the levels that the file of a single scan has."""
         self.scans, self._coarser = scans, coarser
         self._labels = lru_cache(1)(self._opened)
-        self._last = LastResult(self._read)
+        self._last = keeping_last(self._read)
 
     def read(self, scan: int, region: Region) -> np.ndarray:
-        # Arrays in memory may be painted on, so nothing of them is remembered.
         return (self._last if is_lazy(self.scans[scan].labels) else self._read)(scan, region)
 
     def _read(self, scan: int, region: Region) -> np.ndarray:
@@ -44,16 +47,15 @@ class ScanReader:
 
 
 def labels_spec(
-    content: GrainMap | GrainSeries, name: str, time_unit: str, coarser: Sequence[Any] = ()
+    content: GrainMap | GrainSeries, name: str, timeline: Timeline, coarser: Sequence[Any] = ()
 ) -> Spec:
     """In memory, and so open to painting, if it is small and evenly timed; else lazy."""
     scans = [content] if isinstance(content, GrainMap) else list(content.scans)
     if isinstance(content, GrainSeries) and not on_one_grid(content):
         scans = on_common_grid(scans)
     placement = Placement.of_grid(scans[0].grid)
-    timeline = Timeline.of(np.arange(2) if isinstance(content, GrainMap) else content.times)
     if isinstance(content, GrainSeries):
-        placement = placement.with_time(len(timeline), timeline.start, timeline.step, time_unit)
+        placement = timeline.before(placement, content.time_unit)
     dtype = np.result_type(*(_integer_type(scan.labels.dtype) for scan in scans))
     even = isinstance(content, GrainMap) or (len(timeline) == len(scans) and on_one_grid(content))
     small = len(scans) * scans[0].grid.size * dtype.itemsize <= LOAD_LIMIT
@@ -72,8 +74,14 @@ def labels_spec(
         if isinstance(data, np.ndarray) and data.max() == background:
             data = data.astype(np.int64)
             background = spare_id(np.array([0, data.min(), data.max()]))
-    content_arguments = {"colormap": grain_colors(None, background)}
-    return Spec("labels", data, name, placement, content_arguments, {})
+    keywords = {"colormap": grain_colors(None, background), "features": shared_features(scans)}
+    return Spec("labels", data, name, placement, keywords)
+
+
+def shared_features(scans: Sequence[GrainMap]) -> pd.DataFrame:
+    """A layer has one table of features, so it shows the attributes only if all scans agree."""
+    agree = all(scan.attributes.equals(scans[0].attributes) for scan in scans[1:])
+    return features_of(scans[0].attributes) if agree else pd.DataFrame()
 
 
 def on_common_grid(scans: Sequence[GrainMap]) -> list[GrainMap]:
@@ -93,7 +101,7 @@ def with_unstated_depth(spec: Spec) -> Spec:
     return spec._replace(placement=replace(spec.placement, axis_labels=labels))
 
 
-def _integer_type(dtype: Any) -> np.dtype:
+def _integer_type(dtype: DTypeLike) -> np.dtype:
     dtype = np.dtype(dtype)
     if dtype.kind in "iu":
         return dtype.newbyteorder("=")

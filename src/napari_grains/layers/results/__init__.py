@@ -1,1 +1,1 @@
-"""Diagrams and growth models as layers."""
+"""Fits and growth models with all that showing them needs. Nothing here touches a layer."""

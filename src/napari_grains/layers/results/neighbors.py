@@ -31,7 +31,7 @@ def with_misorientations(rows: pd.DataFrame, grain: int, attributes: pd.DataFram
     pairs = (attributes, np.full(len(rows), grain), rows["id"])
     try:
         return rows.assign(misorientation=misorientation(*pairs), twin=are_twins(*pairs))
-    except GrainsError:  # `Tables.notes` tells why.
+    except GrainsError:  # `GrainTables.notes` tells why.
         return rows
 
 

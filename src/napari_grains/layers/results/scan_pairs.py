@@ -61,6 +61,8 @@ class Section(NamedTuple):
 
 
 class Overlay(NamedTuple):
+    """Slices of two scans, before and after aligning."""
+
     before: list[Section]
     after: list[Section]
     cut: np.ndarray

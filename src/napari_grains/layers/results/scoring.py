@@ -1,16 +1,15 @@
-"""The diagram on screen, with whatever there is to compare it with, and its worst grains."""
+"""Scoring the diagram on screen, and finding its worst grains."""
 
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from napari_grains.data.attributes import with_attributes
+from napari_grains.data.diagram import Diagram
 from napari_grains.data.grid import shown_unit
 from napari_grains.data.moments import Moments
-from napari_grains.layers.results.fit_view import HOVER_COLUMNS
-from napari_grains.layers.results.growth_view import GrowthView
-from napari_grains.layers.results.pair import Pair
-from napari_grains.layers.results.view import View
+from napari_grains.layers.results.outcome import Pair
 from napari_grains.progress import Progress
 from napari_grains.quality.columns import describe
 from napari_grains.quality.evaluate import evaluate
@@ -22,54 +21,35 @@ RANKINGS = {
     "centroid_error": "largest centroid error",
     "weight_error": "largest volume misfit",
 }
+HOVER_COLUMNS = ("accuracy", "equivalent_diameter", "aspect_ratio", "neighbors")
 
 
-def pair_of(view: View) -> Pair | None:
-    """A model that has no maps is paired with the table of its nearest scan.
-
-    None while a model that was built again has yet to find the slider's step.
-    """
-    if isinstance(view, GrowthView) and view.step >= len(view.outcome.timeline):
-        return None
-    if (pair := view.pair()) is not None:
-        return pair
-    assert isinstance(view, GrowthView)
-    frames, step, model, timeline = (
-        view.frames,
-        view.step,
-        view.outcome.model,
-        view.outcome.timeline,
+def sites_of(diagram: Diagram) -> Moments:
+    """A stand-in for the grains of a diagram that has none beside it: a site for each id."""
+    ids, first = np.unique(diagram.ids, return_index=True)
+    return Moments(
+        ids, None, diagram.sites[first], grid=diagram.grid, attributes=diagram.attributes
     )
-    scan, caption = timeline.nearest_scan(step), timeline.caption(step, model.time_unit)
-    if step not in timeline.scan_steps:
-        caption += f", against scan {scan}"
-    table, cells = model.moments[scan], frames.cells
-    return Pair((frames, step), table, frames.diagram(step), None, cells, cells, step, caption)
 
 
 def report_on(pair: Pair, progress: Progress | None = None) -> Report:
     """Of a diagram with no grains beside it, only the cells are described."""
     if pair.scan is not None:
         return evaluate(pair.scan, pair.diagram, progress=progress)
-    ids, first = np.unique(pair.diagram.ids, return_index=True)
-    sites = Moments(ids, None, pair.diagram.sites[first], grid=pair.grid)
-    report = evaluate(sites, replace(pair.diagram, attributes=None), progress=progress)
-    cells, attributes = report.grains.filter(regex="^(id$|gamma|cell)"), pair.diagram.attributes
-    return replace(
-        report,
-        grains=with_attributes(cells, attributes),
-        centroid_error=np.nan,
-        _moments=replace(sites, attributes=attributes),
-    )
+    sites = sites_of(pair.diagram)
+    bare = replace(sites, attributes=None), replace(pair.diagram, attributes=None)
+    report = evaluate(*bare, progress=progress)
+    cells = with_attributes(report.grains.filter(regex="^(id$|gamma|cell)"), sites.attributes)
+    return replace(report, grains=cells, centroid_error=np.nan, _moments=sites)
 
 
 def measures_of(report: Report, rows: np.ndarray | None) -> dict[str, float]:
-    """Those of `subset_measures` that are known."""
-    own = own_columns(report)
+    """The measures over these rows of the table of grains, without those that are not known."""
+    own = own_table(report)
     if "centroid_error" not in own:
         sizes = report.grains["cell_volume"].to_numpy()[slice(None) if rows is None else rows]
         return {"grains": len(sizes), "empty_cells": int((sizes == 0).sum())}
-    measures = subset_measures(replace(report, grains=report.grains[own]), rows)
+    measures = subset_measures(replace(report, grains=own), rows)
     return {name: value for name, value in measures.items() if not np.isnan(value)}
 
 
@@ -77,7 +57,7 @@ def grain_line(report: Report, grain: int | None) -> str:
     """A grain's main values in a line; empty if it has no row."""
     if (line := row_of(report, grain)) is None:
         return ""
-    parts, own = [], own_columns(report)
+    parts, own = [], own_table(report)
     for column in HOVER_COLUMNS:
         for name in [name for name in (column, f"cell_{column}") if name in own][:1]:
             title, unit, _ = describe(name, shown_unit(report.grid), report.grid.ndim)
@@ -86,15 +66,15 @@ def grain_line(report: Report, grain: int | None) -> str:
     return f"Grain {grain}: {', '.join(parts)}"
 
 
-def own_columns(report: Report) -> list[str]:
-    """Those of the grain table that are not attributes."""
+def own_table(report: Report) -> pd.DataFrame:
+    """The table of grains without the attributes."""
     attributes = report._moments.attributes
-    return list(report.grains)[: None if attributes.empty else -attributes.shape[1]]
+    return report.grains.iloc[:, : None if attributes.empty else -attributes.shape[1]]
 
 
 def rankings_of(report: Report) -> dict[str, str]:
     """The column of each ranking that the report allows, by its words."""
-    grains = report.grains[own_columns(report)]
+    grains = own_table(report)
     return {words: n for n, words in RANKINGS.items() if n in grains and grains[n].notna().any()}
 
 

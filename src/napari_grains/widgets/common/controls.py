@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, Label, LineEdit, PushButton, SpinBox
+from magicgui.widgets import CheckBox, Label, LineEdit, PushButton, SpinBox, Widget
 from qtpy.QtWidgets import QSizePolicy
 
 from napari_grains.data.grid import axis_names
@@ -16,7 +16,7 @@ from napari_grains.workflows.setting import Kind, Setting
 
 
 class Control(ABC):
-    lines: list[Any]
+    lines: list[Widget]
     """The labelled magicgui widgets that it adds to a form."""
 
     def __init__(self, spec: Setting) -> None:
@@ -37,7 +37,7 @@ class Plain(Control):
         self.widget = self._widget()
         self.lines = [self.widget]
 
-    def _widget(self) -> Any:
+    def _widget(self) -> Widget:
         spec = self.spec
         if spec.kind == "switch":
             return CheckBox(text=spec.label, tooltip=spec.meaning)
@@ -81,7 +81,7 @@ class Background(Plain):
 class Choice(Plain):
     """A value that is not among the options, such as a rare unit, is added to them."""
 
-    def _widget(self) -> Any:
+    def _widget(self) -> Widget:
         return choice(self.spec.label, self.spec.meaning, {})
 
     def load(self, value: Any, ndim: int) -> None:
@@ -184,7 +184,7 @@ class FileOrFolder(Control):
         self.button = PushButton(text="CSV…", tooltip=spec.meaning)
         self.button.changed.connect(self._ask)
         self.lines = [side_by_side(spec.label, spec.meaning, self.field, self.button)]
-        self._value: Any = None
+        self._value: object = None
 
     def load(self, value: Any, ndim: int) -> None:
         self._value = value

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import LineEdit, SpinBox
+from magicgui.widgets import LineEdit, SpinBox, Widget
 from qtpy.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QScrollArea, QWidget
 
 from napari_grains.crystal.symmetry import LAUE_GROUPS
@@ -76,7 +76,7 @@ def ask_save_path(parent: QWidget, title: str, name: str, suffixes: dict[str, st
     return path
 
 
-def confirm(parent: QWidget, title: str, text: str, widgets: list[Any]) -> bool:
+def confirm(parent: QWidget, title: str, text: str, widgets: list[Widget]) -> bool:
     """Show a small form, and tell whether the user accepted it."""
     dialog = QDialog(parent, windowTitle=title)
     buttons = QDialogButtonBox(
@@ -147,7 +147,7 @@ def ask_reading(
 
 
 def ask_drawing(
-    parent: QWidget, grid: Grid, times: dict[str, Any], for_solver: bool
+    parent: QWidget, grid: Grid, times: dict[str, object], for_solver: bool
 ) -> dict[str, Any] | None:
     """The options for saving voxels: how fine, for which program, and at which of these times."""
     spacing = NumberRow("Voxel size", f"The size of the voxels, in {unit_symbol(grid.unit)}")

@@ -4,45 +4,52 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 from napari.layers import Layer
 from qtpy.QtWidgets import QApplication
 
 from napari_grains.errors import GrainsError, collected_notes
+from napari_grains.io.export import Savable
 from napari_grains.io.formats.damask import STILL_TO_ADD
+from napari_grains.io.overwriting import check_not_an_input, protecting
 from napari_grains.io.reading import SeveralCandidates
 from napari_grains.io.saving import RASTERS, save, suffixes
 from napari_grains.io.tables import grain_table
 from napari_grains.io.tables.reader import kind_of
-from napari_grains.layers.export.script import saved_inputs, script, script_inputs
-from napari_grains.layers.input.snapshot import is_input, source_files
+from napari_grains.layers.export.script import saved_inputs, script_inputs
 from napari_grains.layers.plugin.opening import file_layers
-from napari_grains.layers.plugin.writing import input_files
-from napari_grains.layers.results.growth import GrowthOutcome
-from napari_grains.layers.results.growth_view import GrowthView
+from napari_grains.layers.results.outcome import Outcome
+from napari_grains.layers.scene.results import look_for_edits, open_inputs
+from napari_grains.layers.spec import LayerData
 from napari_grains.layers.tags import input_tag
 from napari_grains.progress import Progress
 from napari_grains.widgets.common import dialogs
-from napari_grains.widgets.common.parts import INFO_COLOR, NOTE_COLOR
-from napari_grains.workflows.sources import files_of, refuse_to_replace
+from napari_grains.widgets.common.parts import ERROR_COLOR, INFO_COLOR, NOTE_COLOR
+from napari_grains.workflows.sources import files_of
 from napari_grains.workflows.to_python import ScriptInput
 
 if TYPE_CHECKING:
     from napari_grains.widgets.common.panel import Panel
 
 
-class Files:
-    """Asks its questions over a dock, runs on that dock's bars, and acts on its view."""
+Saved = TypeVar("Saved")
 
-    def __init__(self, dock: "Panel[Any]") -> None:
+MOST_LISTED = 24
+"""A message names so many files, and counts the rest."""
+
+
+class Files:
+    """Asks its questions over a dock, runs on that dock's bars, and acts on its result."""
+
+    def __init__(self, dock: "Panel[Outcome]") -> None:
         self._dock = dock
-        self._to_open: list[Any] = []
+        self._to_open: list[str | list[str]] = []
 
     def open_files(self, as_series: bool) -> None:
         paths = dialogs.ask_files(self._dock)
-        self._to_open = [paths] if as_series and len(paths) > 1 else paths
+        self._to_open = [paths] if as_series and len(paths) > 1 else [*paths]
         self._open_next()
 
     def _open_next(self) -> None:
@@ -54,7 +61,7 @@ class Files:
             self._to_open = [path]
             self._open_next()
 
-    def open_again(self, layer: Any) -> None:
+    def open_again(self, layer: Layer) -> None:
         """Read a layer's file with other options. The layer stays, for it may have been edited."""
         tag = input_tag(layer)
         assert tag is not None
@@ -63,6 +70,7 @@ class Files:
         columns = _kind_of_table(first) == "grains"
         answer = dialogs.ask_reading(self._dock, first, options, tag.segmented, columns)
         if answer is not None:
+            self._to_open = []
             self._open(path, **answer)
 
     def open_path(self, path: str | list[str]) -> None:
@@ -70,22 +78,28 @@ class Files:
         options: dict[str, Any] | None = {}
         if (kind := _kind_of_table(first)) in ("grains", "orientations"):
             options = dialogs.ask_reading(self._dock, first, {}, kind != "grains", kind == "grains")
-        if options is not None:
+        if options is None:
+            self._open_next()
+        else:
             self._open(path, **options)
 
     def _open(self, path: str | list[str], **options: Any) -> None:
-        def work(progress: Progress) -> Any:
-            try:
-                return file_layers(path, progress, **options)
-            except SeveralCandidates as several:
-                return several
+        """A file that fails is listed in the dock, and the next is opened all the same."""
 
-        def done(found: Any) -> None:
+        def work(progress: Progress) -> list[LayerData] | GrainsError:
+            try:
+                return file_layers(path, progress, **options)[0]
+            except GrainsError as error:
+                return error
+
+        def done(found: list[LayerData] | GrainsError) -> None:
             if isinstance(found, SeveralCandidates):
                 if dataset := dialogs.ask_dataset(self._dock, found.choices):
                     self._open(path, **options, dataset=dataset)
-                return
-            for data, keywords, kind in found[0]:
+                    return
+            elif isinstance(found, GrainsError):
+                self._dock.messages.add(str(found), ERROR_COLOR)
+            for data, keywords, kind in found if isinstance(found, list) else ():
                 layer = self._dock.viewer.add_layer(Layer.create(data, keywords, kind))
                 if kind == "points" and layer.axis_labels[-3:] == ("z", "y", "x"):
                     self._dock.viewer.dims.ndisplay = 3  # A slice would show hardly any of them.
@@ -95,29 +109,30 @@ class Files:
         self._dock.job.start(work, done)
 
     def save(self) -> None:
-        view = self._dock.shown_view
-        view.look_for_edits()
-        outcome = view.outcome
+        scene, result = self._dock.scene, self._dock.shown
+        look_for_edits(scene, result)
+        outcome = result.outcome
         content = outcome.for_file()
-        method = outcome.settings.method if isinstance(outcome, GrowthOutcome) else outcome.shown
-        if not (path := self.ask_path("Save the result", method, suffixes(content))):
+        if not (path := self.ask_path("Save the result", outcome.method, suffixes(content))):
             return
         suffix = Path(path).suffix.lower()
         options: dict[str, Any] | None = {}
         if suffix not in (".grains", ".csv", ".tsv"):
-            times = {}
-            if isinstance(view, GrowthView):
-                steps = view.outcome.timeline.times
-                times = {"every slider step": steps, "the scans": None, "now": steps[view.step]}
-            assert content.grid is not None
-            options = dialogs.ask_drawing(self._dock, content.grid, times, suffix == ".vti")
+            times: dict[str, object] = {}
+            if outcome.timeline is not None:
+                steps = outcome.timeline.times
+                times = {"every slider step": steps, "the scans": None, "now": steps[result.step]}
+            options = dialogs.ask_drawing(self._dock, outcome.grid, times, suffix == ".vti")
 
-        def done(files: list[Path]) -> None:
+        def done() -> None:
             if suffix == ".grains":
-                view.mark_saved(outcome)
+                scene.set(result, saved=(*result.saved, outcome.content))
+                if result.outcome is outcome and (left := ", ".join(result.unsaved)):
+                    text = f"Not saved yet: {left}. Choose each under Show, and save it too."
+                    self._dock.messages.add(text, NOTE_COLOR)
             if options and "solver" in options:
                 self._dock.messages.add(STILL_TO_ADD, INFO_COLOR)
-            if view.stale:
+            if result.stale:
                 self._dock.messages.add("The result was out of date when it was saved.", NOTE_COLOR)
 
         if options is not None:
@@ -132,62 +147,73 @@ class Files:
 
     def ask_path(self, title: str, ending: str, kinds: dict[str, str]) -> str:
         """A path from which no map or table on screen was read. The dialog starts beside them."""
-        view, layers = self._dock.view, list(self._dock.viewer.layers)
-        inputs = input_files(view.outcome) if view else []
-        inputs += [path for layer in filter(is_input, layers) for path in source_files(layer)]
-        if inputs:
-            dialogs.remember_folder(inputs[0])
-        name = view.name if view else layers[-1].name if layers else "grains"
+        result, layers = self._dock.result, list(self._dock.viewer.layers)
+        inputs = open_inputs(self._dock.scene)
+        for beside in [*(result.outcome.input_files() if result else ()), *inputs][:1]:
+            dialogs.remember_folder(beside)
+        name = result.name if result else layers[-1].name if layers else "grains"
         # A result from a file may go back to that file.
-        if view is None or view.outcome.inputs or not name.endswith(f"_{ending}"):
+        if result is None or result.outcome.inputs or not name.endswith(f"_{ending}"):
             name = f"{name}_{ending}"
         if path := dialogs.ask_save_path(self._dock, title, name, kinds):
-            refuse_to_replace(path, inputs)
+            check_not_an_input(path, inputs)  # The user need not answer more questions in vain.
         return path
 
     def _write(
-        self,
-        path: str,
-        content: Any,
-        after: Callable[[list[Path]], object] | None = None,
-        **options: Any,
+        self, path: str, content: Savable, after: Callable[[], None] = lambda: None, **options: Any
     ) -> None:
-        def work(progress: Progress) -> tuple[list[Path], list[str]]:
-            with collected_notes() as notes:
-                return save(path, content, progress=progress, **options), notes
+        def done(files: list[Path]) -> None:
+            self._dock.say(f"Saved {_listed(files)}.")
+            after()
 
-        def done(saved: tuple[list[Path], list[str]]) -> None:
-            files, notes = saved
-            more = f" and {len(files) - 1} more" if files[1:] else ""
-            self._dock.say(f"Saved {files[0].name}{more}.")
-            for note in notes:
+        self._start_saving(lambda progress: save(path, content, progress=progress, **options), done)
+
+    def _start_saving(
+        self, work: Callable[[Progress], Saved], done: Callable[[Saved], None]
+    ) -> None:
+        inputs = open_inputs(self._dock.scene)
+
+        def guarded(progress: Progress) -> tuple[Saved, list[str]]:
+            with protecting(inputs), collected_notes() as notes:
+                return work(progress), notes
+
+        def tell(found: tuple[Saved, list[str]]) -> None:
+            done(found[0])
+            for note in found[1]:
                 self._dock.messages.add(note, NOTE_COLOR)
-            if after is not None:
-                after(files)
 
-        self._dock.saving.start(work, done)
+        self._dock.saving.start(guarded, tell)
 
     def copy_as_python(self) -> None:
-        view = self._dock.shown_view
-        view.look_for_edits()
-        if view.stale:
+        result = self._dock.shown
+        look_for_edits(self._dock.scene, result)
+        if result.stale:
             raise GrainsError("The layer has changed since this result was made. Refit first.")
-        outcome = view.outcome
+        outcome = result.outcome
 
-        def copy(inputs: list[Any]) -> None:
-            QApplication.clipboard().setText(script(outcome, inputs))
+        def copy(found: list[ScriptInput | None], inputs: list[ScriptInput]) -> None:
+            QApplication.clipboard().setText(outcome.script(inputs))
             self._dock.say("The script is on the clipboard. Paste it into a file or a notebook.")
+            pairs = zip(found, inputs, strict=True)
+            if new := [path for old, one in pairs if not old for path in one.recipe.files()]:
+                self._dock.messages.add(f"Saved for it: {_listed(new)}.", INFO_COLOR)
 
-        def checked(inputs: list[ScriptInput | None]) -> None:
-            if all(inputs):
-                copy(inputs)
+        def checked(found: list[ScriptInput | None]) -> None:
+            if all(found):
+                copy(found, list(filter(None, found)))
                 return
             kinds = {".csv": "Table"} if outcome.inputs[0].is_table else {".tif": RASTERS[".tif"]}
             title = "The script needs these grains in a file. Save them as"
             if path := self.ask_path(title, "edited", kinds):
-                self._dock.saving.start(partial(saved_inputs, outcome, inputs, Path(path)), copy)
+                work = partial(saved_inputs, outcome, found, Path(path))
+                self._start_saving(work, partial(copy, found))
 
         self._dock.job.start(partial(script_inputs, outcome), checked)
+
+
+def _listed(files: list[Path]) -> str:
+    names = ", ".join(file.name for file in files[:MOST_LISTED])
+    return names + f" and {len(files) - MOST_LISTED:,} more" * (len(files) > MOST_LISTED)
 
 
 def _kind_of_table(path: str) -> str | None:

@@ -13,7 +13,7 @@ from napari_grains.data.series import GrainSeries
 from napari_grains.data.units import NO_UNIT, unit_symbol
 from napari_grains.errors import GrainsError, collected_notes
 from napari_grains.fitting.methods import METHODS
-from napari_grains.layers.input.snapshot import LayerInput, changed_values
+from napari_grains.layers.input.reading import LayerInput, changed_values
 from napari_grains.widgets.common.controls import CONTROLS
 from napari_grains.widgets.common.dialogs import LENGTH_UNITS
 from napari_grains.widgets.common.parts import column, form
@@ -37,7 +37,7 @@ class SettingsForm(Generic[Made]):
         self.source: LayerInput | None = None
         self._tables: Moments | GrainSeries | None = None
         self._found: dict[str, Any] = {}
-        self._swap: tuple[Any, Any] = (None, None)
+        self._swap: tuple[object, object] = (None, None)
         """The methods that the user chose, and those that a table allowed in their place."""
         specs = declared(kind)
         specs["unit"] = replace(specs["unit"], options=UNITS)

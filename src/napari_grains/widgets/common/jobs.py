@@ -23,13 +23,13 @@ JOIN_SECONDS = 3
 class _Run(threading.Thread):
     """Touches no Qt object: the bar polls it, so a closed dock leaves nothing to call."""
 
-    def __init__(self, work: Callable[[Progress], Any]) -> None:
+    def __init__(self, work: Callable[[Progress], object]) -> None:
         super().__init__(name="napari-grains job")
         self._work = work
         self.must_finish = False
         self.cancelled = self.stopped = False
         self.state = (0.0, "Starting")
-        self.result: Any = None
+        self.result: object = None
         self.error: Exception | None = None
 
     def run(self) -> None:
@@ -91,7 +91,10 @@ class JobBar(QWidget):
         return self._run is not None
 
     def start(
-        self, work: Callable[[Progress], Any], done: Callable[[Any], object], can_stop: bool = False
+        self,
+        work: Callable[[Progress], object],
+        done: Callable[[Any], object],
+        can_stop: bool = False,
     ) -> None:
         """Run ``work`` on another thread, and then ``done`` with its result on this one."""
         self.cancel()
@@ -161,10 +164,13 @@ class SaveBar(JobBar):
 
     def __init__(self) -> None:
         super().__init__()
-        self._waiting: deque[tuple[Callable[[Progress], Any], Callable[[Any], object]]] = deque()
+        self._waiting: deque[tuple[Callable[[Progress], object], Callable[[Any], object]]] = deque()
 
     def start(
-        self, work: Callable[[Progress], Any], done: Callable[[Any], object], can_stop: bool = False
+        self,
+        work: Callable[[Progress], object],
+        done: Callable[[Any], object],
+        can_stop: bool = False,
     ) -> None:
         self._waiting.append((work, done))
         self._start_next()

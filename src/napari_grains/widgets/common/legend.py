@@ -5,12 +5,17 @@ from qtpy.QtCore import QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QImage, QPainter, QPaintEvent
 from qtpy.QtWidgets import QWidget
 
-from napari_grains.layers.drawing.legends import ColorScale, KeyImage, Legend, Swatches
+from napari_grains.layers.drawing.colorings.coloring import OWN
+from napari_grains.layers.drawing.legends import ColorScale, KeyImage, Legend, Swatches, legend_of
+from napari_grains.layers.results.outcome import Outcome
+from napari_grains.layers.scene.state import NORMAL, Result, Scene
 from napari_grains.quality.report import format_value
+from napari_grains.widgets.common.parts import column, text_label
 
-LINE = 17
-KEY_HEIGHT = 84
-LABEL_WIDTH = 50
+WAITING = "The colours come once their values are measured."
+LINE, KEY_HEIGHT, LABEL_WIDTH = 17, 84, 50
+"""In pixels: a line of text, the key of the orientations, and the label at a corner of that."""
+
 LEFT, RIGHT, MIDDLE = (
     side | Qt.AlignmentFlag.AlignVCenter
     for side in (
@@ -19,6 +24,30 @@ LEFT, RIGHT, MIDDLE = (
         Qt.AlignmentFlag.AlignHCenter,
     )
 )
+
+
+class ColorKey(QWidget):
+    """The key of the topmost layer of a result that is on screen, and how to read it."""
+
+    def __init__(self, scene: Scene) -> None:
+        super().__init__()
+        self._scene, self.view, self.remarks = scene, LegendView(), text_label()
+        column(self, self.view, self.remarks)
+
+    def follow(self, result: Result[Outcome]) -> None:
+        scene, plan, is_active = self._scene, self._scene.plan, result is self._scene.active
+        layers = [*result.layers.values(), *(scene.layers.values() if is_active else ())]
+        legend = next(filter(None, (legend_of(one) for one in layers[::-1] if one.visible)), None)
+        if legend is not self.view.legend:
+            self.view.show_legend(legend)
+        remarks = [*(plan.coloring.remarks if plan.coloring else ()), *plan.remarks()]
+        if scene.color_by != OWN and (not plan.coloring or plan.coloring.choice.key == OWN):
+            waits = scene.mode == NORMAL
+            remarks.insert(
+                0, WAITING if waits else f"This view, {plan.title}, has its own colours."
+            )
+        self.remarks.setText(" ".join(remarks) * is_active)
+        self.remarks.setVisible(bool(self.remarks.text()))
 
 
 class LegendView(QWidget):
@@ -57,12 +86,12 @@ class LegendView(QWidget):
         painter.drawText(below, MIDDLE, self._elided(scale.title, self.width() - 140))
 
     def _paint_swatches(self, painter: QPainter, swatches: Swatches) -> None:
-        from matplotlib.colors import to_rgba
+        from matplotlib.colors import to_rgba_array
 
         width = self.width() // 2
         for place, (name, color) in enumerate(swatches.colors.items()):
             left, top = place % 2 * width, place // 2 * LINE
-            shade = QColor.fromRgbF(*to_rgba(color))
+            shade = QColor.fromRgbF(*to_rgba_array(color)[0])
             painter.fillRect(QRectF(left, top + 3, LINE - 6, LINE - 6), shade)
             text = self._elided(name, width - LINE - 4)
             painter.drawText(QRectF(left + LINE, top, width - LINE, LINE), LEFT, text)
@@ -73,9 +102,9 @@ class LegendView(QWidget):
         corner = QPointF((self.width() - zoom * columns) / 2, LINE)
         box = QRectF(corner.x(), corner.y(), zoom * columns, zoom * rows)
         painter.drawImage(box, _image(key.image))
-        for name, (row, column) in key.labels.items():
-            at = corner + zoom * QPointF(column, row)
-            top = at.y() if row > rows / 2 else at.y() - LINE
+        for name, (line, place) in key.labels.items():
+            at = corner + zoom * QPointF(place, line)
+            top = at.y() if line > rows / 2 else at.y() - LINE
             painter.drawText(QRectF(at.x() - LABEL_WIDTH / 2, top, LABEL_WIDTH, LINE), MIDDLE, name)
         title = self._elided(key.title, self.width())
         painter.drawText(QRectF(0, self.height() - LINE, self.width(), LINE), MIDDLE, title)

@@ -1,6 +1,6 @@
 """Fields for numbers."""
 
-from typing import Any
+from collections.abc import Collection
 
 import numpy as np
 from magicgui.widgets import Label, LineEdit
@@ -32,7 +32,7 @@ class NumberRow:
         self.widget = side_by_side(label, tip, *(part for pair in pairs for part in pair))
         self._values: list[float] = []
 
-    def load(self, values: Any) -> None:
+    def load(self, values: Collection[float]) -> None:
         self._values = list(map(float, values))
         self.fields[0].visible = self._names[0].visible = len(values) == 3
         for field, value in zip(self.fields[-len(values) :], values, strict=True):

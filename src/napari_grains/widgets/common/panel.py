@@ -6,28 +6,48 @@ from functools import partial
 from typing import Any, Generic, TypeVar
 
 import npe2
+from napari.components import ViewerModel
+from napari.layers import Layer
+from napari.utils.events import Event, EventEmitter
+from psygnal import SignalInstance
 from qtpy.QtCore import QEvent, QSize, QTimer
 from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QWidget
 
 from napari_grains.errors import Note
-from napari_grains.layers.plugin.opening import adopt_opened
-from napari_grains.layers.results.view import Outcome, View, Work, edit_events, view_for
-from napari_grains.layers.tags import input_tag, result_tag, unwrapped
-from napari_grains.progress import Progress
-from napari_grains.widgets.common import dialogs
+from napari_grains.layers.cache import Cache
+from napari_grains.layers.drawing.colorings.coloring import OWN
+from napari_grains.layers.input.calibration import calibrate, left_behind
+from napari_grains.layers.results.filter import Filter
+from napari_grains.layers.results.outcome import Outcome, Work
+from napari_grains.layers.scene.navigation import bring_forward
+from napari_grains.layers.scene.presenter import presenter_of, scene_of
+from napari_grains.layers.scene.results import (
+    joining,
+    look_for_edits,
+    refitting,
+    settings_for_refit,
+    show_outcome,
+)
+from napari_grains.layers.scene.state import Result
+from napari_grains.layers.scene.tasks import for_colors
+from napari_grains.layers.tags import result_tag
 from napari_grains.widgets.common.files import Files
 from napari_grains.widgets.common.jobs import JobBar, SaveBar, plain_words
 from napari_grains.widgets.common.joining import JoinRow
+from napari_grains.widgets.common.notes import show_notes
 from napari_grains.widgets.common.parts import (
     ERROR_COLOR,
     INFO_COLOR,
     NOTE_COLOR,
+    Action,
+    Item,
     Notices,
     button,
     column,
     row,
 )
 from napari_grains.widgets.common.quitting import QuitGuard
+from napari_grains.widgets.common.tasks import TaskBar, share_out
 from napari_grains.widgets.common.warm_up import start_warm_up
 from napari_grains.widgets.pictures import PicturesButton
 from napari_grains.workflows.settings import Settings
@@ -39,7 +59,9 @@ DOCKS = {
 }
 
 
-Followed = TypeVar("Followed", bound=View[Any])
+Kind = TypeVar("Kind", bound=Outcome, covariant=True)
+Typed = TypeVar("Typed", bound=Settings)
+Connection = tuple[EventEmitter | SignalInstance, Callable[..., None]]
 
 
 class Doubts(Exception):
@@ -49,15 +71,20 @@ class Doubts(Exception):
         self.remedies = remedies
 
 
-class Panel(QWidget, Generic[Followed]):
-    """A dock that scrolls, and follows one result: its ``view``."""
+class Panel(QWidget, Generic[Kind]):
+    """A dock that scrolls, and shows one ``result`` of its viewer's scene."""
 
     TITLE = ""
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: ViewerModel) -> None:
         super().__init__()
-        self.viewer = unwrapped(viewer)
-        self.view: Followed | None = None
+        self.scene = scene_of(viewer)
+        self.viewer, self.seen = self.scene.viewer, Cache()
+        self._result: Result[Kind] | None = None
+        self.coloring_bar = TaskBar()
+        self.coloring_bar.failed.connect(self.fail)
+        for ended in (self.coloring_bar.failed, self.coloring_bar.cancelled_by_user):
+            ended.connect(lambda: self.scene.set(color_by=OWN, filter=Filter()))
         self.files = Files(self)
         self.job, self.messages, self.notes = JobBar(), Notices(), Notices()
         self.saving, self.join_row = SaveBar(), JoinRow(self.guarded(self.join))
@@ -80,14 +107,20 @@ class Panel(QWidget, Generic[Followed]):
         self.links[self.TITLE].setChecked(True)
         self.pictures = PicturesButton(self)
         footer = row(self.save_button, self.python_button, self.pictures)
-        bars = self.job, self.saving, self.pictures.recorder
+        bars = (
+            self.job,
+            self.coloring_bar,
+            self.saving,
+            self.pictures.recorder,
+            self.pictures.banner,
+        )
         column(self, row(*self.links.values()), self.scroll, *bars, footer)
         self.layout().setContentsMargins(4, 4, 4, 4)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.setMinimumWidth(350)
-        self._connections: dict[str, list[tuple[Any, Any]]] = {}
-        self._running_on: list[Any] = []
-        self._newest: Any = None
+        self._connections: dict[str, list[Connection]] = {}
+        self._running_on: Sequence[Layer] = ()
+        self._newest: Layer | None = None
         self._tried: Settings | None = None
         self.retry: Callable[..., None] = lambda **changes: None
         """Starts the last run again, with changes to its settings."""
@@ -101,45 +134,64 @@ class Panel(QWidget, Generic[Followed]):
         self.destroyed.connect(lambda: _disconnect_all(connections))
         start_warm_up()
 
-    def set_body(self, *items: Any) -> None:
+    def set_body(self, *items: Item) -> None:
         """Finish building: a subclass calls this last."""
         body = column(QWidget(), *items)
         body.layout().setContentsMargins(0, 0, 2, 0)
         self.scroll.setWidget(body)
-        self._connect()
+        self.start_up()
 
     def sizeHint(self) -> QSize:
         return QSize(390, 700)
 
     @property
-    def shown_view(self) -> Followed:
-        """For actions that are offered only while there is a view."""
-        assert self.view is not None
-        return self.view
+    def result(self) -> Result[Kind] | None:
+        return self._result
+
+    @property
+    def shown(self) -> Result[Kind]:
+        """The result, for actions that are offered only while there is one."""
+        assert self._result is not None
+        return self._result
 
     # What subclasses provide.
 
-    def layers_changed(self, newest: Any) -> None:
+    def layers_changed(self, newest: Layer | None) -> None:
         """Layers came, went or were renamed; ``newest`` is the last that came, if any."""
 
-    def show_view(self) -> None:
-        """Show ``view``, which may be None."""
+    def wanted_result(self) -> Result[Kind] | None:
+        """The one to show, as the dock's controls and the scene now stand."""
+
+    def chosen_layer(self) -> Layer | None:
+        """The input that the form shows, if it is one layer."""
+
+    def result_notes(self) -> Sequence[str]:
+        return self.shown.outcome.notes
+
+    def result_arrived(self, result: Result[Outcome]) -> None:
+        """A run has ended well."""
+
+    def show_result(self) -> None:
+        """The dock has another result, or none, or the result has another outcome."""
+
+    def show_scene(self) -> None:
+        """Anything may have changed, such as the slider's step or what is drawn."""
 
     def show_selection(self) -> None:
-        """Follow ``view.grain``."""
-
-    def chosen_layer(self) -> Any:
-        """The input that the form shows, if it is one layer."""
+        """Another grain of the result is selected, or none."""
 
     def theme_changed(self) -> None:
         """Redraw what napari's style sheet does not reach."""
 
     def update_buttons(self) -> None:
-        view, idle = self.view, not self.job.busy
-        self.save_button.setEnabled(view is not None and idle and not self.saving.busy)
-        self.save_button.setText("Save… (unsaved)" if view and view.unsaved else "Save…")
-        self.python_button.setEnabled(view is not None and idle and bool(view.outcome.inputs))
-        self.join_row.offer(view)
+        result, idle = self.result, not self.job.busy
+        self.save_button.setEnabled(result is not None and idle and not self.saving.busy)
+        left = result.unsaved if result else []
+        some = result is not None and len(left) < len(result.outcome.by_method)
+        which = f"{left[0] if len(left) == 1 else len(left)} " if some else ""
+        self.save_button.setText(f"Save… ({which}unsaved)" if left else "Save…")
+        self.python_button.setEnabled(result is not None and idle and bool(result.outcome.inputs))
+        self.join_row.offer(self.viewer, result)
         self.join_row.setEnabled(idle)
 
     # Messages.
@@ -159,7 +211,7 @@ class Panel(QWidget, Generic[Followed]):
         else:
             self.messages.add(plain_words(error), ERROR_COLOR, self.mend_for(error))
 
-    def mend_for(self, error: Exception) -> tuple[str, Callable[[], object]] | None:
+    def mend_for(self, error: Exception) -> Action | None:
         """A button for a fault that a setting mends."""
         causes = (error, error.__cause__)
         notes = [one for cause in causes if cause for one in cause.args if isinstance(one, Note)]
@@ -179,88 +231,90 @@ class Panel(QWidget, Generic[Followed]):
 
         return run
 
+    def show_notes(self) -> None:
+        show_notes(self, self.result_notes() if self.result else ())
+
     # Results.
 
-    def listen(self, group: str, *pairs: tuple[Any, Any]) -> None:
-        """Connect to napari's and the views' events, in place of the group's earlier ones."""
-        _disconnect(self._connections.pop(group, []))
-        for emitter, slot in pairs:
-            emitter.connect(slot)
-        self._connections[group] = list(pairs)
+    def follow_scene(self) -> None:
+        """Show what has changed since the last call."""
+        scene, is_new = self.scene, self.seen.is_new
+        self._result = result = self.wanted_result()
+        other = is_new("which", result)
+        selected = is_new("grain", result and scene.grain_of(result))
+        if is_new("result", result and (result, result.outcome, result.stale, result.sources)):
+            self.show_notes()
+            self.show_result()
+            self.update_buttons()
+        elif is_new("saved", result and result.unsaved):
+            self.update_buttons()
+        self.show_scene()
+        if selected and result is not None and not other:
+            self.show_selection()
+        self.pictures.follow_scene()
+        self.coloring_bar.keep_up([for_colors(scene)])
 
-    def follow(self, view: Followed | None) -> None:
-        if view is not self.view:
-            self.view = view
-            events = (view.changed, view.selected, view.was_saved) if view else ()
-            slots = (self._on_view, self.show_selection, self.update_buttons)
-            self.listen("view", *zip(events, slots, strict=False))
-            self._on_view()
+    def select(self, grain: int | None) -> None:
+        self.scene.activate(self.shown, grain=grain)
 
     def run(
         self,
-        kind: type[Followed],
-        sources: list[Any],
-        work_for: Callable[[Any], Work[Any]],
-        settings: Settings,
+        sources: Sequence[Layer],
+        work_for: Callable[[Typed], Work],
+        settings: Typed,
         ask: bool = True,
+        into: Result[Outcome] | None = None,
     ) -> None:
         """Make a result from these layers in the background. An earlier one stays until then."""
 
-        def retry(other: Settings = settings, ask: bool = True, **changes: Any) -> None:
-            self.run(kind, sources, work_for, replace(other, **changes), ask)
+        def retry(other: Typed = settings, ask: bool = True, **changes: Any) -> None:
+            self.run(sources, work_for, replace(other, **changes), ask, into)
 
         def before_fit(notes: list[str]) -> None:
-            doubts = {note: mended for note in notes if (mended := settings.mended(note))}
+            doubts: dict[str, Settings] = {n: one for n in notes if (one := settings.mended(n))}
             if doubts and ask and settings.is_slow:
                 raise Doubts(doubts)
 
         self.retry, self._tried, work = retry, settings, work_for(settings)
-        self._start(kind, sources, lambda progress: work(progress, before_fit), settings.is_slow)
+        done = partial(self._arrive, sources, into)
+        self.job.start(lambda progress: work(progress, before_fit), done, settings.is_slow)
+        self._running_on = sources
 
     def refit(self, note: str = "", **changes: Any) -> None:
-        """From the layers as they are now, with a note's remedy or other changes."""
-        view = self.shown_view
-        settings = replace(view.settings_now(), **changes)
-        self.run(type(view), view.sources, view.again, settings.mended(note) or settings)
+        """Run again on the layers as they are now, with a note's remedy or other changes."""
+        result = self.shown
+        settings = replace(settings_for_refit(result), **changes)
+        work_for = partial(refitting, self.scene, result)
+        self.run(result.sources, work_for, settings.mended(note) or settings, into=result)
 
     def join(self) -> None:
-        """The joined result takes the place of the one from the file."""
-        loose, layers = self.shown_view, self.join_row.chosen
-        work = loose.joining(layers)
-        self._start(type(loose), layers, lambda progress: work(progress, None), False, loose)
+        layers = self.join_row.chosen
+        work, done = joining(self.shown, layers), partial(self._arrive, layers, self.shown)
+        self.job.start(lambda progress: work(progress, None), done)
+        self._running_on = layers
 
-    def _start(
-        self,
-        kind: type[Followed],
-        sources: list[Any],
-        work: Callable[[Progress], Outcome],
-        can_stop: bool,
-        replacing: Followed | None = None,
+    def _arrive(
+        self, sources: Sequence[Layer], into: Result[Outcome] | None, outcome: Outcome
     ) -> None:
-        def done(outcome: Outcome) -> None:
-            view = view_for(self.viewer, kind, sources)
-            if replacing is not None:
-                view.saved += [] if replacing.unsaved else [outcome.content]
-                replacing.stage.drop(*replacing.stage.layers)
-            view.show(outcome)
-            view.activate()
-            self.result_arrived(view)
-
-        self.job.start(work, done, can_stop)
-        self._running_on = sources
-        edits = [event for layer in sources for event in edit_events(layer)]
-        self.listen("run", *((event, self._on_edit) for event in edits))
-
-    def result_arrived(self, view: Followed) -> None:
-        """A run has ended well."""
-        self.follow(view)
+        """Only now do the layers get a voxel size that was typed, so Cancel changes nothing."""
+        with presenter_of(self.viewer).paused():
+            pairs = zip(sources, outcome.inputs, strict=True)
+            moved = [source for layer, source in pairs if calibrate(layer, source)]
+        result = show_outcome(self.scene, outcome, sources, into)
+        bring_forward(self.scene, result)
+        self.result_arrived(result)
+        if moved and (others := left_behind(self.viewer, moved[0])):
+            names = ", ".join(layer.name for layer in others)
+            rescale = self.guarded(lambda: [calibrate(layer, moved[0]) for layer in others])
+            text = f"These layers have the map's shape, and still its old voxel size: {names}."
+            self.messages.add(text, NOTE_COLOR, ("Give them the new one too", rescale))
 
     def open_dock(self, title: str) -> None:
         self.links[self.TITLE].setChecked(True)
         if title == self.TITLE or not hasattr(self.viewer, "window"):
             return
-        if self.view is not None:
-            self.view.activate()
+        if self.result is not None:
+            bring_forward(self.scene, self.result)
         window = self.viewer.window
         docked = (one for one in window.dock_widgets.values() if isinstance(one, Panel))
         if (panel := next((one for one in docked if title == one.TITLE), None)) is None:
@@ -274,117 +328,80 @@ class Panel(QWidget, Generic[Followed]):
 
     # Life cycle.
 
+    def listen(self, group: str, *pairs: Connection) -> None:
+        """Connect to events of napari or of the scene, in place of the group's earlier ones."""
+        _disconnect(self._connections.pop(group, []))
+        for emitter, slot in pairs:
+            emitter.connect(slot)
+        self._connections[group] = list(pairs)
+
     def event(self, event: QEvent) -> bool:
         # napari takes a widget out of its dock when the dock is closed, and sends no close event.
         closed = event.type() == QEvent.Type.ParentChange and self.parent() is None
         if closed or event.type() == QEvent.Type.Close:
             self.shut_down()
         elif event.type() == QEvent.Type.Show and "viewer" not in self._connections:
-            self._connect()
+            self.start_up()
         if event.type() == QEvent.Type.Show and self.window() is not self:
-            QuitGuard.watch(self.window(), self.viewer)
-        elif event.type() == QEvent.Type.Enter and self.view is not None and self.view.is_of_points:
-            self.view.look_for_edits()  # napari sends no event for a feature edited in place.
+            QuitGuard.watch(self.window(), self.scene)
+        # napari sends no event for a feature edited in place. Voxels would cost too much here.
+        result = self.result if event.type() == QEvent.Type.Enter else None
+        if result is not None and any(source.is_table for source in result.outcome.inputs):
+            look_for_edits(self.scene, result)
         return bool(super().event(event))
 
-    def shut_down(self) -> None:
-        self._soon.stop()
-        for bar in self.findChildren(JobBar):
-            bar.shut_down()
-        self.view = None
-        _disconnect_all(self._connections)
-
-    def _connect(self) -> None:
+    def start_up(self) -> None:
         events = self.viewer.layers.events
         self.listen(
             "viewer",
             (events.inserted, self._on_inserted),
             (events.removed, self._on_removed),
             (events.renamed, self.look_at_layers_soon),
-            (self.viewer.events.theme, self._on_theme),
+            (self.viewer.events.theme, self.theme_changed),
+            (self.scene.changed, self.follow_scene),
         )
         self._on_layers_settled()
-        self._on_view()
 
-    def _on_inserted(self, event: Any) -> None:
-        tag = result_tag(event.value)
-        if tag is None or (tag.view is None and tag.role in ("diagram", "model")):
-            self._newest = event.value
+    def shut_down(self) -> None:
+        self._soon.stop()
+        _disconnect_all(self._connections)
+        for bar in self.findChildren(JobBar):
+            bar.shut_down()
+        self._result, self.seen = None, Cache()
+        share_out()
+
+    def look_at_layers_soon(self) -> None:
         self._soon.start()
 
-    def look_at_layers_soon(self, event: Any) -> None:
+    def _on_inserted(self, event: Event) -> None:
+        layer, tag = event.value, result_tag(event.value)
+        opened = tag and tag.result and not tag.result.outcome.inputs
+        if tag is None or (opened and tag.role in ("diagram", "model")):
+            self._newest = layer
         self._soon.start()
 
-    def _on_removed(self, event: Any) -> None:
-        if event.value in self._running_on:
+    def _on_removed(self, event: Event) -> None:
+        if self.job.busy and event.value in self._running_on:
             self.job.cancel()
             self.say("The layer was deleted, so the work on it was cancelled.")
         self._soon.start()
 
-    def _on_edit(self, event: Any) -> None:
-        self.job.cancel()
-        self.say("The layer changed during the work, which was cancelled. Run it again when ready.")
-
-    def _on_theme(self, event: Any) -> None:
-        self.theme_changed()
-
     def _on_layers_settled(self) -> None:
         newest, self._newest = self._newest, None
-        adopt_opened(self.viewer)
         self.layers_changed(None if self.job.busy else newest)
+        self.follow_scene()
         self.update_buttons()
 
-    def _on_busy(self, busy: bool) -> None:
-        if not busy:
-            self._running_on = []
-            self.listen("run")
+    def _on_busy(self) -> None:
+        self._running_on = ()
         self.update_buttons()
 
-    def _on_view(self) -> None:
-        self.show_notes()
-        self.show_view()
-        self.update_buttons()
 
-    def show_notes(self) -> None:
-        """Those of the result; before there is one, those of the chosen layer's reader."""
-        self.notes.clear()
-        view, layer = self.view, self.chosen_layer()
-        tag = None if layer is None else input_tag(layer)
-        if view is not None and view.stale:
-            text = "Out of date: the layer has changed since this result was made."
-            action = ("Refit", self.guarded(self.refit)) if view.has_sources else None
-            self.notes.add(text, NOTE_COLOR, action)
-        reopen = ("Open with other settings…", self.guarded(partial(self.files.open_again, layer)))
-        plain = []
-        for note in self.view_notes(view) if view else tag.notes if tag else ():
-            mend = None
-            if view is not None and view.has_sources and view.outcome.settings.mended(note):
-                mend = ("Do that and fit again", self.guarded(partial(self.refit, note)))
-            elif tag is not None and note in tag.notes:
-                # The first note on grains made from orientations says how they were made.
-                made = tag.segmented and note == tag.notes[0]
-                mend = (
-                    reopen if made or getattr(note, "remedy", {}).keys() & dialogs.READING else None
-                )
-            if mend or isinstance(note, Note):
-                self.notes.add(note, NOTE_COLOR if isinstance(note, Note) else INFO_COLOR, mend)
-            else:
-                plain.append(note)
-        for note in plain:
-            if view is not None and len(plain) > 1:
-                self.notes.add_folded(note)
-            else:
-                self.notes.add(note, INFO_COLOR)
-
-    def view_notes(self, view: Followed) -> Sequence[str]:
-        return view.outcome.notes
-
-
-def _disconnect_all(groups: dict[str, list[tuple[Any, Any]]]) -> None:
+def _disconnect_all(groups: dict[str, list[Connection]]) -> None:
     while groups:
         _disconnect(groups.popitem()[1])
 
 
-def _disconnect(pairs: list[tuple[Any, Any]]) -> None:
+def _disconnect(pairs: list[Connection]) -> None:
     for emitter, slot in pairs:
         emitter.disconnect(slot)

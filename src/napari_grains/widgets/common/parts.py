@@ -1,11 +1,12 @@
 """Small pieces that all docks are made of."""
 
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import TypeAlias
 
-from magicgui.widgets import ComboBox, Container
+from magicgui.widgets import CheckBox, ComboBox, Container, Widget
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import (
+    QBoxLayout,
     QComboBox,
     QFrame,
     QHBoxLayout,
@@ -21,6 +22,14 @@ from qtpy.QtWidgets import (
 
 LABEL_WIDTH = 84
 ERROR_COLOR, NOTE_COLOR, INFO_COLOR = "#e5484d", "#e0a000", "#7f8c9a"
+
+Action = tuple[str, Callable[[], object]]
+"""The text of a button, and what it does."""
+
+Guard = Callable[[Callable[[], object]], Callable[[], None]]
+"""Wraps what a control does, so that a fault shows in the dock."""
+
+Item: TypeAlias = "QWidget | QLayout | Widget | None"
 
 
 def button(text: str, tip: str, action: Callable[[], object]) -> QPushButton:
@@ -38,7 +47,7 @@ def text_label(text: str = "") -> QLabel:
     return label
 
 
-def _filled(layout: Any, items: Iterable[Any]) -> Any:
+def _filled(layout: QBoxLayout, items: Iterable[Item]) -> QBoxLayout:
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(4)
     for item in items:
@@ -51,17 +60,17 @@ def _filled(layout: Any, items: Iterable[Any]) -> Any:
     return layout
 
 
-def row(*items: Any) -> QHBoxLayout:
+def row(*items: Item) -> QHBoxLayout:
     """Qt widgets, magicgui widgets and layouts side by side; None is a stretch."""
     return _filled(QHBoxLayout(), items)
 
 
-def column(parent: QWidget, *items: Any) -> QWidget:
+def column(parent: QWidget, *items: Item) -> QWidget:
     _filled(QVBoxLayout(parent), items)
     return parent
 
 
-def form(*widgets: Any) -> Container:
+def form(*widgets: Widget) -> Container:
     """Labelled lines. The labels of all forms have one width, so that forms stack neatly."""
     container = Container(widgets=widgets)
     container.margins = (0, 0, 0, 0)
@@ -75,14 +84,14 @@ def form(*widgets: Any) -> Container:
     return container
 
 
-def side_by_side(label: str, tip: str, *widgets: Any) -> Container:
+def side_by_side(label: str, tip: str, *widgets: Widget) -> Container:
     line = Container(widgets=widgets, layout="horizontal", labels=False, label=label, tooltip=tip)
     line.margins = (0, 0, 0, 0)
     line.native.layout().setSpacing(4)
     return line
 
 
-def choice(label: str, tip: str, options: dict[str, Any], **keywords: Any) -> ComboBox:
+def choice(label: str, tip: str, options: Mapping[str, object], **keywords: object) -> ComboBox:
     """A drop-down list that long names do not widen."""
     box = ComboBox(label=label, tooltip=tip, choices=list(options.items()), **keywords)
     box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
@@ -92,26 +101,32 @@ def choice(label: str, tip: str, options: dict[str, Any], **keywords: Any) -> Co
     return box
 
 
-def set_options(box: ComboBox, options: dict[str, Any], value: Any = None) -> None:
+def set_options(box: ComboBox, options: Mapping[str, object], value: object = None) -> None:
     """Replace the options silently. ``value`` is chosen if it is there, else the same as before."""
     before = box.value if box.choices else None
     with box.changed.blocked():
-        box.choices = []
-        box.choices = list(options.items())
-        for wanted in (before, value):
-            if wanted in options.values():
-                box.value = wanted
-    # The box may be narrow, but its list shows whole entries.
-    view = box.native.view()
-    view.setMinimumWidth(min(view.sizeHintForColumn(0) + 24, 640))
+        listed = [box.native.itemText(line) for line in range(box.native.count())]
+        if (listed, list(box.choices)) != (list(options), list(options.values())):
+            box.choices = []
+            box.choices = list(options.items())
+            # The box may be narrow, but its list shows whole entries.
+            view = box.native.view()
+            view.setMinimumWidth(min(view.sizeHintForColumn(0) + 24, 640))
+        for wanted in [one for one in (value, before) if one in options.values()][:1]:
+            set_quietly(box, wanted)
+
+
+def set_quietly(control: CheckBox | ComboBox, value: object) -> None:
+    """Show a value, and send no signal as if the user had chosen it."""
+    if control.value != value:
+        with control.changed.blocked():
+            control.value = value
 
 
 class Notice(QFrame):
     """A sentence with a coloured edge, and perhaps a button that acts on it."""
 
-    def __init__(
-        self, text: str, color: str, action: tuple[str, Callable[[], object]] | None = None
-    ) -> None:
+    def __init__(self, text: str, color: str, action: Action | None = None) -> None:
         super().__init__()
         self.label = text_label(text)
         self.button = None if action is None else button(action[0], text, action[1])
@@ -139,9 +154,7 @@ class Notices(QWidget):
     def text(self) -> str:
         return "\n".join(notice.label.text() for notice in (*self.notices, *self._folded))
 
-    def add(
-        self, text: str, color: str, action: tuple[str, Callable[[], object]] | None = None
-    ) -> None:
+    def add(self, text: str, color: str, action: Action | None = None) -> None:
         self.notices.append(Notice(text, color, action))
         self.layout().insertWidget(self.layout().indexOf(self.unfold_button), self.notices[-1])
         self.show()

@@ -2,31 +2,38 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from napari.utils.theme import get_theme
-from qtpy.QtCore import Qt, Signal
+from qtpy.QtCore import QSize, Qt, Signal
+from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QFrame, QSizePolicy, QWidget
 
 from napari_grains.io.atomic import atomic_path
-from napari_grains.layers.plugin.writing import input_files
-from napari_grains.layers.results.view import all_views
+from napari_grains.io.overwriting import protecting
+from napari_grains.layers.scene.results import open_inputs
+from napari_grains.layers.scene.state import Scene
 from napari_grains.widgets.common import dialogs
 from napari_grains.widgets.common.parts import button, choice, column, row, set_options
-from napari_grains.workflows.sources import refuse_to_replace
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.backend_bases import MouseEvent
+    from matplotlib.figure import Figure
 
 PICTURES = {".png": "PNG picture", ".svg": "SVG drawing", ".pdf": "PDF drawing"}
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#3b9de8", "#e8913b", "#35b07a", "#b57be0", "#8a8f98"
 MARK_COLOR = "#ff3b3b"
 RING = 15
+"""The width in pixels of the ring that marks a point."""
 
-Draw = Callable[[Any], pd.DataFrame | None]
+Draw = Callable[["Axes"], pd.DataFrame | None]
 """Fills a matplotlib Axes, and returns the numbers that it shows, with units in their headers."""
 
 
-def _style(text: str, background: str) -> Any:
+def _style(text: str, background: str) -> dict[Any, object]:
     inks = ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color")
     return {
         **dict.fromkeys(inks, text),
@@ -53,18 +60,18 @@ class Plots(QWidget):
     clicked = Signal(object)
     """With matplotlib's mouse event."""
     export_wanted = Signal(object)
-    """With the plot's numbers, as from a `Table`."""
+    """With the plot's numbers, as from a `TableView`."""
     failed = Signal(Exception)
 
-    def __init__(self, viewer: Any, tip: str) -> None:
+    def __init__(self, scene: Scene, tip: str) -> None:
         super().__init__()
-        self._viewer, self._tip = viewer, tip
+        self.scene, self._tip = scene, tip
         self._plots: dict[str, Draw] = {}
         self._current = False
         self._time: float | None = None
-        self._point: Any = None
+        self._point: np.ndarray | None = None
         self.canvas: Any = None
-        self.axes: Any = None
+        self.axes: Axes | None = None
         self.choice = choice("", "Which plot to show", {})
         self.choice.changed.connect(self.redraw)
         self.numbers: pd.DataFrame | None = None
@@ -86,13 +93,13 @@ class Plots(QWidget):
             return
         if self.canvas is None:
             self._make_canvas()
-        theme = get_theme(self._viewer.theme)
+        theme = get_theme(self.scene.viewer.theme)
         self.axes = self._fill(self.canvas.figure, theme.text.as_hex(), theme.background.as_hex())
         self.numbers_button.setEnabled(self.numbers is not None)
         self._current = True
         self.canvas.draw_idle()
 
-    def mark(self, time: float | None = None, point: Any = None) -> None:
+    def mark(self, time: float | None = None, point: np.ndarray | None = None) -> None:
         """Put the cursor at a time, or the ring on a point."""
         self._time, self._point = time, point
         self._place_marks()
@@ -104,18 +111,16 @@ class Plots(QWidget):
             figure = Figure((5, 3.5), layout="constrained")
             self._fill(figure, "black", "white")
             try:
-                views = all_views(self._viewer)
-                refuse_to_replace(path, [f for view in views for f in input_files(view.outcome)])
-                with atomic_path(Path(path)) as temporary:
+                with protecting(open_inputs(self.scene)), atomic_path(Path(path)) as temporary:
                     figure.savefig(temporary, dpi=300)
             except Exception as error:
                 self.failed.emit(error)
 
-    def showEvent(self, event: Any) -> None:
+    def showEvent(self, event: QShowEvent) -> None:
         if not self._current:
             self.redraw()
 
-    def _fill(self, figure: Any, text: str, background: str) -> Any:
+    def _fill(self, figure: "Figure", text: str, background: str) -> "Axes":
         from matplotlib import rc_context
 
         with rc_context(_style(text, background)):
@@ -132,7 +137,7 @@ class Plots(QWidget):
         from matplotlib.figure import Figure
 
         class Canvas(FigureCanvasQTAgg):
-            def sizeHint(self) -> Any:
+            def sizeHint(self) -> QSize:
                 # matplotlib asks for its present size, and so never gives room back to a text.
                 return self.minimumSize()
 
@@ -152,24 +157,22 @@ class Plots(QWidget):
         self.canvas.mpl_connect("draw_event", self._place_marks)
         self.canvas.mpl_connect("button_press_event", self._on_press)
 
-    def _on_press(self, event: Any) -> None:
+    def _on_press(self, event: "MouseEvent") -> None:
         if event.inaxes is not None:
             self.clicked.emit(event)
 
-    def _place_marks(self, event: Any = None) -> None:
+    def _place_marks(self, event: object = None) -> None:
         if self.axes is None:
             return
         ratio, height, box = self.canvas.device_pixel_ratio, self.canvas.height(), self.axes.bbox
-        at_time = self._time is not None
-        if at_time:
-            x = self.axes.get_xaxis_transform().transform((self._time, 0))[0]
-            at_time = box.x0 <= x <= box.x1
-        if at_time:
+        time = np.nan if self._time is None else self._time
+        x = self.axes.get_xaxis_transform().transform((time, 0))[0]
+        if at_time := bool(box.x0 <= x <= box.x1):
             top = round(height - box.y1 / ratio)
             self.cursor_line.setGeometry(round(x / ratio), top, 1, round(box.height / ratio))
-        self.cursor_line.setVisible(bool(at_time))
-        at_point = self._point is not None and np.isfinite(self._point).all()
-        if at_point:
-            x, y = self.axes.transData.transform(self._point) / ratio
+        self.cursor_line.setVisible(at_time)
+        point = np.full(2, np.nan) if self._point is None else self._point
+        if at_point := bool(np.isfinite(point).all()):
+            x, y = self.axes.transData.transform(point) / ratio
             self.ring.setGeometry(round(x) - RING // 2, round(height - y) - RING // 2, RING, RING)
-        self.ring.setVisible(bool(at_point))
+        self.ring.setVisible(at_point)

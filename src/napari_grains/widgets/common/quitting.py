@@ -1,11 +1,9 @@
 """Asking before napari's window closes on a result that is not saved."""
 
-from typing import Any
-
 from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QMessageBox, QWidget
 
-from napari_grains.layers.results.view import all_views
+from napari_grains.layers.scene.state import Scene
 from napari_grains.widgets.common.jobs import SaveBar
 
 
@@ -14,23 +12,27 @@ class QuitGuard(QObject):
     ``viewer.close()`` removes the layers first, so it is never held up.
     """
 
-    def __init__(self, window: QWidget, viewer: Any) -> None:
+    def __init__(self, window: QWidget, scene: Scene) -> None:
         super().__init__(window)
-        self._viewer = viewer
+        self._scene = scene
         window.installEventFilter(self)
 
     @classmethod
-    def watch(cls, window: QWidget, viewer: Any) -> None:
+    def watch(cls, window: QWidget, scene: Scene) -> None:
         """Once for a window. The guard stays when the docks are closed."""
         if window.findChild(cls) is None:
-            cls(window, viewer)
+            cls(window, scene)
 
     def eventFilter(self, window: QWidget, event: QEvent) -> bool:
         if event.type() != QEvent.Type.Close:
             return False
         for bar in window.findChildren(SaveBar):
             bar.shut_down()
-        names = [view.main_layer.name for view in all_views(self._viewer) if view.unsaved]
+        names = [
+            f"{result.main_layer.name} ({', '.join(result.unsaved)})"
+            for result in self._scene.results
+            if result.unsaved
+        ]
         if names and not _confirmed(window, names):
             event.ignore()
             return True

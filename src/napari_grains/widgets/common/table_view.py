@@ -1,12 +1,11 @@
 """Sortable tables that stay quick: only the cells on screen are ever formatted."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt, QTransposeProxyModel, Signal
-from qtpy.QtGui import QKeySequence
+from qtpy.QtGui import QKeyEvent, QKeySequence
 from qtpy.QtWidgets import QAbstractItemView, QApplication, QHeaderView, QTableView, QWidget
 
 from napari_grains.data.grid import Grid, shown_unit
@@ -50,7 +49,7 @@ class FrameModel(QAbstractTableModel):
     def columnCount(self, parent: QModelIndex = NO_PARENT) -> int:
         return 0 if parent.isValid() else len(self._columns)
 
-    def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
+    def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> object:
         line = self.order[index.row()]
         value = self._columns[index.column()][line]
         unit, meaning = (self._row_notes or {line: self.headers[index.column()][1:]})[line]
@@ -67,7 +66,7 @@ class FrameModel(QAbstractTableModel):
 
     def headerData(
         self, section: int, orientation: Qt.Orientation, role: int = Qt.ItemDataRole.DisplayRole
-    ) -> Any:
+    ) -> object:
         if orientation == Qt.Orientation.Vertical and self._row_notes and section < len(self.order):
             line = self.order[section]
             texts = {Qt.ItemDataRole.DisplayRole: self._columns[0][line]}
@@ -88,7 +87,7 @@ class FrameModel(QAbstractTableModel):
             self.endResetModel()
 
 
-class Table(QWidget):
+class TableView(QWidget):
     """A table with Copy and Export. If it has a column ``id``, its rows select grains."""
 
     grain_chosen = Signal(object)
@@ -142,7 +141,7 @@ class Table(QWidget):
         self.select(self._grain)
 
     def show_quantities(
-        self, columns: Mapping[str, Mapping[str, Any]], describe: Describe, turned: bool = False
+        self, columns: Mapping[str, Mapping[str, object]], describe: Describe, turned: bool = False
     ) -> None:
         """A row a quantity, and a column for each entry of ``columns``; on screen, perhaps
         ``turned``. The names stand in the headers, so they stay in view.
@@ -162,13 +161,13 @@ class Table(QWidget):
         view.setRowHidden(0, turned)
         view.resizeColumnsToContents()
 
-    def frame(self, rows: Any = slice(None)) -> pd.DataFrame:
+    def frame(self, rows: list[int] | slice = slice(None)) -> pd.DataFrame:
         """As sorted on screen, with all digits, units in the headers, and shares as fractions."""
         frame = self.model.frame.iloc[self.model.order[rows]].reset_index(drop=True)
         units = (unit for _, unit, _ in self.model.headers)
         return frame.set_axis(list(map(heading, frame.columns, units)), axis="columns")
 
-    def copy(self, rows: Any = slice(None)) -> None:
+    def copy(self, rows: list[int] | slice = slice(None)) -> None:
         QApplication.clipboard().setText(table_text(self.frame(rows), "\t"))
 
     def select(self, grain: int | None) -> None:
@@ -195,7 +194,7 @@ class Table(QWidget):
             finally:
                 self._selecting = False
 
-    def eventFilter(self, watched: Any, event: Any) -> bool:
+    def eventFilter(self, watched: QWidget, event: QKeyEvent) -> bool:
         if event.type() == event.Type.KeyPress and event.matches(QKeySequence.StandardKey.Copy):
             spans = self.view.selectionModel().selection()
             lines = sorted({k for span in spans for k in range(span.top(), span.bottom() + 1)})

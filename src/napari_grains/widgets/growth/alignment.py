@@ -2,17 +2,21 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from napari_grains.layers.results.growth_view import GrowthView
+from napari_grains.layers.results.growth import GrowthOutcome
 from napari_grains.layers.results.scan_pairs import Overlay, ScanPairs, Section
+from napari_grains.layers.scene.state import Result, Scene
 from napari_grains.quality.report import format_value
 from napari_grains.widgets.common.parts import choice, set_options
-from napari_grains.widgets.common.table_view import Table, describer
+from napari_grains.widgets.common.table_view import TableView, describer
 from napari_grains.widgets.growth.sections import SectionTab
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 EARLIER, LATER, BOTH, CUT = (1, 0.2, 1), (0.1, 0.9, 0.1), (1, 1, 1), (0.3, 0.3, 0.3)
 LEADING = ["time", "shift", "angle", "residual", "shared_share", "cut_grains"]
@@ -21,16 +25,18 @@ LEADING = ["time", "shift", "angle", "residual", "shared_share", "cut_grains"]
 class AlignmentTab(SectionTab):
     TITLE = "Alignment"
 
-    def __init__(self, viewer: Any) -> None:
-        super().__init__(viewer, "The boundaries of two successive scans, laid on one another")
+    def __init__(self, scene: Scene) -> None:
+        super().__init__(scene, "The boundaries of two successive scans, laid on one another")
         self.pair = choice("", "Which two scans to lay on one another", {})
         self.pair.changed.connect(self.read_again)
-        self.table = Table("How each scan was moved. Hover over a header for its meaning", 3, False)
+        self.table = TableView(
+            "How each scan was moved. Hover over a header for its meaning", 3, False
+        )
         self.table.view.setSortingEnabled(False)  # Its arrows would take the residual's room.
         self.set_body([self.pair], self.table)
 
-    def load(self, view: GrowthView) -> None:
-        outcome, model = view.outcome, view.outcome.model
+    def load(self, result: Result[GrowthOutcome]) -> None:
+        outcome, model = result.outcome, result.outcome.model
         assert model.alignment is not None
         assert model.grid is not None
         set_options(self.pair, {f"scans {k - 1} and {k}": k for k in range(1, len(model.times))})
@@ -49,7 +55,7 @@ class AlignmentTab(SectionTab):
     def reading(self, pairs: ScanPairs, axis: int, share: float) -> Callable[[], Overlay]:
         return partial(pairs.overlay, self.pair.value, axis, share)
 
-    def draw_slices(self, axes: Any) -> pd.DataFrame:
+    def draw_slices(self, axes: "Axes") -> pd.DataFrame:
         before, after, cut = self.slices
         pictures = [
             ("Before", before[0], _overlaid(before)),

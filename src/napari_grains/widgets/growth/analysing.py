@@ -1,77 +1,48 @@
 """The work that follows a model in the background: its scores, and then its rates."""
 
-from typing import Any
+from functools import partial
 
 from qtpy.QtWidgets import QWidget
 
-from napari_grains.layers.results.growth_view import GrowthView
-from napari_grains.widgets.common.jobs import JobBar
+from napari_grains.layers.results.growth import GrowthOutcome
+from napari_grains.layers.results.outcome import Measurement
+from napari_grains.layers.scene.state import Result, Scene
+from napari_grains.layers.scene.tasks import Task, measuring
 from napari_grains.widgets.common.parts import button, column
+from napari_grains.widgets.common.tasks import TaskBar
 
-SCORES, RATES = "Cross-validate", "Measure the growth rates"
+JOBS: dict[Measurement, tuple[str, str]] = {
+    "validation": ("Cross-validate", "Score the model on each scan, with that scan left out"),
+    "faces": ("Measure the growth rates", "Measure the boundaries and fit the growth laws"),
+}
 
 
 class Analysis(QWidget):
     """Each job starts once by itself. One that was cancelled or has failed gets a button."""
 
-    def __init__(self) -> None:
+    def __init__(self, scene: Scene) -> None:
         super().__init__()
-        self._view: GrowthView | None = None
-        self._started: dict[str, Any] = {}
-        """For each job, what it was last started for."""
-        self._running = ""
-        self.bar = JobBar()
+        self._scene, self.bar = scene, TaskBar()
+        self._left: dict[Measurement, Task] = {}
         self.buttons = {
-            SCORES: button(
-                SCORES,
-                "Score the model on each scan, with that scan left out",
-                lambda: self._start(SCORES),
-            ),
-            RATES: button(
-                RATES, "Measure the boundaries and fit the growth laws", lambda: self._start(RATES)
-            ),
+            job: button(*words, partial(self._start, job)) for job, words in JOBS.items()
         }
         self.bar.busy_changed.connect(self._show_buttons)
-        self.bar.failed.connect(self._go_on)
         column(self, self.bar, *self.buttons.values())
         self._show_buttons()
 
-    def follow(self, view: GrowthView | None) -> None:
-        if view is not self._view or view is None or view.stale:
-            self.bar.cancel()
-            self._started.clear()
-        self._view = view
-        self._go_on()
-
-    def _wanted(self) -> dict[str, Any]:
-        """The jobs that are left, in order, each with what its result depends on."""
-        if self._view is None or self._view.stale:
-            return {}
-        outcome, wanted = self._view.outcome, dict[str, Any]()
-        if outcome.series is not None and outcome.validation is None:
-            wanted[SCORES] = outcome.model
-        if outcome.rates is None:
-            wanted[RATES] = (outcome.model, outcome.settings)
-        return wanted
-
-    def _go_on(self, *_: Any) -> None:
-        for job, subject in self._wanted().items():
-            if self._started.get(job) != subject:
-                self._start(job)
-            if self.bar.busy and job == self._running:
-                break
+    def follow(self, result: Result[GrowthOutcome] | None) -> None:
+        # A lazy map that was painted on no longer holds the scans of the model.
+        wanted = [] if result is None or result.stale else [(job, result) for job in JOBS]
+        self._left = {
+            job: task for job, one in wanted if (task := measuring(self._scene, one, job))
+        }
+        self.bar.keep_up(self._left.values())
         self._show_buttons()
 
-    def _start(self, job: str) -> None:
-        view = self._view
-        assert view is not None
-        self._running, self._started[job] = job, self._wanted()[job]
-        if job == SCORES:
-            self.bar.start(view.outcome.validated, view.add_validation)
-        else:
-            self.bar.start(view.outcome.with_rates, view.add_rates)
+    def _start(self, job: Measurement) -> None:
+        self.bar.take_up(self._left[job])
 
-    def _show_buttons(self, *_: Any) -> None:
-        wanted = self._wanted()
+    def _show_buttons(self) -> None:
         for job, widget in self.buttons.items():
-            widget.setVisible(job in wanted and not self.bar.busy)
+            widget.setVisible(job in self._left and not self.bar.busy)

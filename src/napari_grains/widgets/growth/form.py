@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from napari.layers import Layer
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
@@ -17,7 +17,7 @@ from napari_grains.errors import GrainsError, collected_notes
 from napari_grains.fitting.advice import matched_is_quick
 from napari_grains.fitting.methods import METHODS
 from napari_grains.io.reading import natural_order, times_in_names
-from napari_grains.layers.input.snapshot import LayerInput, read_layer
+from napari_grains.layers.input.reading import LayerInput, read_layer
 from napari_grains.layers.results.growth import GrowthOutcome, blank_series
 from napari_grains.widgets.common.forms import SettingsForm
 from napari_grains.widgets.common.parts import button, column, row, text_label
@@ -36,11 +36,11 @@ class GrowthForm(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self._layers: list[Any] = []
+        self._layers: list[Layer] = []
         self._several = False
-        self._offered: dict[Any, tuple[float, bool]] = {}
+        self._offered: dict[Layer, tuple[float, bool]] = {}
         self._apart = self._method_chosen = False
-        self._built_from: list[Any] | None = None
+        self._built_from: list[Layer] | None = None
         """The layers of the result whose settings are shown."""
         self.axes_note, self.times_note = text_label(), text_label(FROM_NAMES)
         self.method_note, self.apart_note = text_label(), text_label()
@@ -97,7 +97,7 @@ class GrowthForm(QWidget):
         """Notice scans that need aligning, and preselect a method, but never over the user's."""
         series = blank_series(inputs)
         self._apart = not on_one_grid(series)
-        oriented = has_orientations(series.scans[0].attributes)
+        oriented = any(map(has_orientations, (series.scans[0].attributes, inputs[0].features)))
         self.apart_note.setText(APART if oriented else f"{APART} {ATTACH}")
         self.apart_note.setVisible(self._apart and self._built_from is None)
         quick = False
@@ -115,7 +115,7 @@ class GrowthForm(QWidget):
             self._method_chosen = False  # That was not the user.
         self._explain_method(quick)
 
-    def load_stack(self, layer: Any) -> None:
+    def load_stack(self, layer: Layer) -> None:
         self._layers, self._several, self._built_from = [layer], False, None
         source = read_layer(layer, timed=True)
         count = len(source.frames)
@@ -127,7 +127,7 @@ class GrowthForm(QWidget):
         self.settings.load(source)
         self.follow_layers()
 
-    def load_layers(self, layers: list[Any]) -> None:
+    def load_layers(self, layers: list[Layer]) -> None:
         """Keeps what the user has entered for layers that were listed before."""
         known = self._entries()
         if not self._several:
@@ -152,7 +152,7 @@ class GrowthForm(QWidget):
             self._offered = self._entries()
         self.follow_layers()
 
-    def _entries(self) -> dict[Any, tuple[float, bool]]:
+    def _entries(self) -> dict[Layer, tuple[float, bool]]:
         """Each listed layer's time, if it is a number, and whether it is ticked."""
         entries = {}
         for line, layer in enumerate(self._layers if self._several else []):
@@ -160,7 +160,7 @@ class GrowthForm(QWidget):
                 entries[layer] = (self.times.time(line), self.times.is_ticked(line))
         return entries
 
-    def load_outcome(self, outcome: GrowthOutcome, sources: list[Any]) -> None:
+    def load_outcome(self, outcome: GrowthOutcome, sources: Sequence[Layer]) -> None:
         """Say how a result was made."""
         times, self._built_from = outcome.model.times, list(sources)
         if self._several:
@@ -172,7 +172,7 @@ class GrowthForm(QWidget):
         self.settings.load(outcome.source, outcome.settings, _tables(outcome.inputs))
         self.follow_layers()
 
-    def follow_layers(self, event: Any = None) -> None:
+    def follow_layers(self) -> None:
         """Show the layers as they are now. The first scan speaks for all."""
         self._apart = False
         self.apart_note.hide()
@@ -190,7 +190,7 @@ class GrowthForm(QWidget):
                 self._advise([new])
         self.changed.emit()
 
-    def read(self) -> tuple[list[Any], GrowthSettings]:
+    def read(self) -> tuple[list[Layer], GrowthSettings]:
         """The layers in order of time, and the settings."""
         self.follow_layers()
         lines, layers = self._lines(), self._layers

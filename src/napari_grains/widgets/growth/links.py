@@ -1,19 +1,23 @@
 """The tab in which the user looks at a link between two scans, and makes or breaks it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
-from napari_grains.layers.drawing.colors import grain_colors
-from napari_grains.layers.results.growth_view import GrowthView
+from napari_grains.layers.results.growth import GrowthOutcome
 from napari_grains.layers.results.scan_pairs import ScanPairs, Section, link_of
+from napari_grains.layers.scene.state import Result, Scene
 from napari_grains.widgets.common.parts import button, column, row, text_label
 from napari_grains.widgets.growth.sections import PLACES, SectionTab
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.backend_bases import MouseEvent
 
 DIMMED = 0.55
 MOST_NAMED = 25
@@ -28,8 +32,8 @@ class LinksTab(SectionTab):
     edited = Signal(object)
     """With all the user's links."""
 
-    def __init__(self, viewer: Any) -> None:
-        super().__init__(viewer, "Click the right partner in the scan before, or another grain")
+    def __init__(self, scene: Scene) -> None:
+        super().__init__(scene, "Click the right partner in the scan before, or another grain")
         self._links = self._doubtful = pd.DataFrame()
         self._chosen: tuple[int, int] | None = None
         """A scan, and a grain's original id there."""
@@ -57,9 +61,9 @@ class LinksTab(SectionTab):
         self.clicked.connect(self._on_click)
 
     @property
-    def _own(self) -> tuple[Any, ...]:
-        assert self.view is not None
-        return tuple(self.view.outcome.settings.links)
+    def _own(self) -> tuple[Sequence[int | None], ...]:
+        assert self.result is not None
+        return tuple(self.result.outcome.settings.links)
 
     def _link(self) -> Any:
         """The chosen grain's row of the links, or None."""
@@ -67,8 +71,8 @@ class LinksTab(SectionTab):
             return None
         return next(link_of(self._links, *self._chosen, by="original_id").itertuples(), None)
 
-    def load(self, view: GrowthView) -> None:
-        tracking = view.outcome.model.tracking
+    def load(self, result: Result[GrowthOutcome]) -> None:
+        tracking = result.outcome.model.tracking
         assert tracking is not None
         self._links = tracking.links
         self._doubtful = tracking.doubtful.sort_values("probability", kind="stable")
@@ -136,16 +140,16 @@ class LinksTab(SectionTab):
         assert self._chosen is not None
         self.edited.emit((*self._own, (*self._chosen, partner)))
 
-    def reading(self, pairs: ScanPairs, axis: int, share: float) -> Callable[[], Any] | None:
+    def reading(self, pairs: ScanPairs, axis: int, share: float) -> Callable[[], object] | None:
         if (link := self._link()) is None:
             return None
         scans = sorted({link.partner_scan, link.scan - 1, link.scan} - {-1})
         return partial(pairs.around, scans, link.id, axis, share)
 
-    def draw_slices(self, axes: Any) -> pd.DataFrame:
-        assert self.view is not None
-        outcome, link = self.view.outcome, self._link()
-        colors = grain_colors(outcome.source and outcome.source.colormap, outcome.outside)
+    def draw_slices(self, axes: "Axes") -> pd.DataFrame:
+        assert self.result is not None
+        outcome, link = self.result.outcome, self._link()
+        colors = outcome.colors()
         marked = {link.partner_scan: link.partner_id, link.scan - 1: self._partner}
         marked[link.scan] = link.original_id
         pictures, outlines = [], []
@@ -168,16 +172,16 @@ class LinksTab(SectionTab):
             self._name_grains(panel, section)
         return self._links.loc[[link.Index]]
 
-    def _name_grains(self, panel: Any, section: Section) -> None:
+    def _name_grains(self, panel: "Axes", section: Section) -> None:
         original = self._links[self._links["scan"] == section.scan].set_index("id")["original_id"]
         for grain, (y, x) in section.middles(MOST_NAMED).items():
             panel.text(x, y, original[grain], color="white", size=6, ha="center", va="center")
 
-    def _on_click(self, event: Any) -> None:
+    def _on_click(self, event: "MouseEvent") -> None:
         link = self._link()
-        if self.slices is None or link is None:
+        if self.slices is None or link is None or event.inaxes is None:
             return
-        section = self.slices[event.canvas.figure.axes.index(event.inaxes)]
+        section = self.slices[self.panels.index(event.inaxes)]
         rows = link_of(self._links, section.scan, section.grain_at(event.ydata, event.xdata))
         for grain in rows["original_id"].tolist():
             if section.scan == link.scan:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,14 +14,20 @@ from napari_grains.growth.kinetics.views import grain_history, law_plots
 from napari_grains.growth.map_scores import COPY, WITH_BACKGROUND
 from napari_grains.growth.validation import FORECAST_SCANS
 from napari_grains.layers.results.growth import GrowthOutcome
-from napari_grains.layers.results.growth_view import GrowthView
+from napari_grains.layers.scene.navigation import go_to_time
+from napari_grains.layers.scene.state import Result, Scene
+from napari_grains.layers.scene.tasks import Task
 from napari_grains.widgets.common.controls import Plain
-from napari_grains.widgets.common.jobs import JobBar
 from napari_grains.widgets.common.parts import Notices, column, row, text_label
 from napari_grains.widgets.common.plots import Draw, Plots
+from napari_grains.widgets.common.tasks import TaskBar
 from napari_grains.widgets.growth import captions, plots, rate_plots
 from napari_grains.workflows.setting import declared
 from napari_grains.workflows.settings import GrowthSettings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.backend_bases import MouseEvent
 
 VOLUME, HISTORY = "Volume of the selected grain", "History of the selected grain"
 FORECAST = "Forecast: how far ahead"
@@ -29,16 +35,15 @@ KEEP = {name: spec for name, spec in declared(GrowthSettings).items() if spec.st
 
 
 class PlotTab(Plots):
-    def __init__(self, viewer: Any) -> None:
-        super().__init__(viewer, "Click to move the time slider, or on a point to go to its grain")
-        self._view: GrowthView | None = None
-        self._volumes: tuple[Any, pd.DataFrame | None] = (None, None)
+    def __init__(self, scene: Scene) -> None:
+        super().__init__(scene, "Click to move the time slider, or on a point to go to its grain")
+        self._result: Result[GrowthOutcome] | None = None
         self._timed = False
         self._points: pd.DataFrame | None = None
         """Those of the plot on screen that are grains."""
-        self._clicked: Any = None
+        self._clicked: object = None
         self._history: pd.DataFrame | None = None
-        self.caption, self.notes, self.job = text_label(), Notices(), JobBar()
+        self.caption, self.notes, self.job = text_label(), Notices(), TaskBar()
         self.keep = {name: Plain(spec).widget for name, spec in KEEP.items()}
         self._of_rates = column(QWidget(), row(*self.keep.values()), self.notes)
         for widget in (self.caption, self._of_rates, self.job):
@@ -46,29 +51,31 @@ class PlotTab(Plots):
         self.setMinimumHeight(0)
         self.clicked.connect(self._on_click)
         self.job.failed.connect(self.failed)
-        self.job.cancelled_by_user.connect(self._forget_volumes)
 
     @property
-    def view(self) -> GrowthView:
-        assert self._view is not None
-        return self._view
+    def result(self) -> Result[GrowthOutcome]:
+        assert self._result is not None
+        return self._result
 
-    def follow(self, view: GrowthView | None) -> None:
-        self._view = view
-        if view is None:
-            self._forget_volumes()
-            self.job.cancel()
+    @property
+    def grain(self) -> int | None:
+        return self.scene.grain_of(self.result)
+
+    def follow(self, result: Result[GrowthOutcome] | None) -> None:
+        self._result = result
+        if result is None:
+            self.job.keep_up([])
             self.set_plots({})
             return
-        offered = self._offered(view.outcome)
+        offered = self._offered(result.outcome)
         self.set_plots({title: partial(self._drawn, draw) for title, draw in offered.items()})
         self.notes.clear()
-        for note in view.outcome.rates.notes if view.outcome.rates else ():
+        for note in result.outcome.rates.notes if result.outcome.rates else ():
             self.notes.add_folded(note)
 
     def show_selection(self) -> None:
         stays = self.choice.value == HISTORY or self._points is not None
-        if not stays and VOLUME in self.choice.choices and self.view.grain is not None:
+        if not stays and VOLUME in self.choice.choices and self.grain is not None:
             with self.choice.changed.blocked():
                 self.choice.value = VOLUME
         if self._points is None:
@@ -76,23 +83,25 @@ class PlotTab(Plots):
         self.show_step()
 
     def show_step(self) -> None:
-        view, point = self.view, None
-        time = view.outcome.timeline.times[view.step]
-        if self._points is not None and view.grain is not None:
-            rows = self._points[self._points["id"] == view.grain]
+        result, point = self.result, None
+        time = result.outcome.timeline.times[result.step]
+        if self._points is not None and self.grain is not None:
+            rows = self._points[self._points["id"] == self.grain]
             if "neighbor" in rows:  # Of a grain's many faces, only the one that was clicked.
                 rows = rows[rows.index == self._clicked]
             if len(rows):
                 point = rows.loc[(rows["time"] - time).abs().idxmin(), ["x", "y"]].to_numpy(float)
         if self._history is not None:
             words = rate_plots.neighbors_in_words(self._history, time)
-            self.caption.setText(f"Grain {view.grain}. {words}")
+            self.caption.setText(f"Grain {self.grain}. {words}")
         self.mark(time if self._timed else None, point)
 
     def _offered(self, outcome: GrowthOutcome) -> dict[str, Draw]:
         model, offered = outcome.model, dict[str, Draw]()
 
-        def plain(draw: Callable[..., Any], caption: str, timed: bool = True) -> Draw:
+        def plain(
+            draw: Callable[..., pd.DataFrame | None], caption: str, timed: bool = True
+        ) -> Draw:
             return partial(self._plain, partial(draw, outcome), caption, timed)
 
         scores = () if outcome.validation is None else outcome.validation.columns
@@ -118,7 +127,7 @@ class PlotTab(Plots):
             of_rates[f"Law: {name}"] = partial(self._law, name)
         return offered | {title: partial(self._rated, draw) for title, draw in of_rates.items()}
 
-    def _drawn(self, draw: Draw, axes: Any) -> pd.DataFrame | None:
+    def _drawn(self, draw: Draw, axes: "Axes") -> pd.DataFrame | None:
         self._timed, self._points, self._history = True, None, None
         self.caption.clear()
         self._of_rates.hide()
@@ -126,21 +135,21 @@ class PlotTab(Plots):
         self.show_step()
         return numbers
 
-    def _plain(self, draw: Draw, caption: str, timed: bool, axes: Any) -> pd.DataFrame | None:
+    def _plain(self, draw: Draw, caption: str, timed: bool, axes: "Axes") -> pd.DataFrame | None:
         self._timed = timed
         self.caption.setText(caption)
         return draw(axes)
 
-    def _rated(self, draw: Draw, axes: Any) -> pd.DataFrame | None:
+    def _rated(self, draw: Draw, axes: "Axes") -> pd.DataFrame | None:
         self._timed = False
         self._of_rates.setVisible(self.choice.value != HISTORY)
-        if self.view.outcome.rates is None:
+        if self.result.outcome.rates is None:
             plots.message(axes, "The growth rates are not measured yet")
             return None
         return draw(axes)
 
-    def _law(self, name: str, axes: Any) -> pd.DataFrame:
-        outcome = self.view.outcome
+    def _law(self, name: str, axes: "Axes") -> pd.DataFrame:
+        outcome = self.result.outcome
         assert outcome.rates is not None
         law = law_plots(outcome.rates)[name]
         self._timed = name == EXPONENT
@@ -148,8 +157,8 @@ class PlotTab(Plots):
         self.caption.setText(f"{rate_plots.law_in_words(law)}\n{captions.LAWS[name]}")
         return rate_plots.law(outcome, law, axes)
 
-    def _grain_history(self, axes: Any) -> pd.DataFrame | None:
-        outcome, grain = self.view.outcome, self.view.grain
+    def _grain_history(self, axes: "Axes") -> pd.DataFrame | None:
+        outcome, grain = self.result.outcome, self.grain
         assert outcome.rates is not None
         if grain is None or grain not in outcome.model.ids:
             plots.message(axes, plots.NO_GRAIN)
@@ -157,35 +166,36 @@ class PlotTab(Plots):
         self._timed, self._history = True, grain_history(outcome.rates, grain)
         return rate_plots.history(outcome, self._history, axes)
 
-    def _volume(self, axes: Any) -> pd.DataFrame | None:
+    def _volume(self, axes: "Axes") -> pd.DataFrame | None:
         """The cell has to be drawn at each time, so that is done in the background."""
-        outcome, grain = self.view.outcome, self.view.grain
+        outcome, grain = self.result.outcome, self.grain
         if grain is None or grain not in outcome.model.ids:
             plots.message(axes, plots.NO_GRAIN)
             return plots.volume(outcome, None, axes)
         cut = any(grain in cut_ids(scan) for scan in outcome.model.moments)
         self.caption.setText(f"Grain {grain}. {captions.VOLUME}" + f" {captions.CUT}" * cut)
-        key = (outcome.timeline, grain)
-        if self._volumes[0] != key:
-            self._volumes = (key, None)
-            self.job.start(partial(outcome.volume_history, grain), partial(self._got_volumes, key))
-        return plots.volume(outcome, self._volumes[1], axes)
+        cache, key = self.result.cache, (outcome.drawing, grain)
+        if cache.has("volumes", key):
+            return plots.volume(outcome, cache.get("volumes", key, pd.DataFrame), axes)
 
-    def _forget_volumes(self) -> None:
-        self._volumes = (None, None)
+        def take(table: pd.DataFrame) -> None:
+            cache.get("volumes", key, lambda: table)
+            self.redraw()
 
-    def _got_volumes(self, key: Any, table: pd.DataFrame) -> None:
-        self._volumes = (key, table)
-        self.redraw()
+        self.job.keep_up([Task((*key, self), partial(outcome.volume_history, grain), take)])
+        return plots.volume(outcome, None, axes)
 
-    def _on_click(self, event: Any) -> None:
-        view, points = self.view, self._points
+    def _on_click(self, event: "MouseEvent") -> None:
+        result, points = self.result, self._points
+        assert self.axes is not None
         if points is not None:
             pixels = self.axes.transData.transform(points[["x", "y"]].to_numpy(float))
             self._clicked = points.index[
                 np.linalg.norm(pixels - (event.x, event.y), axis=1).argmin()
             ]
-            view.go_to_time(points.loc[self._clicked, "time"])
-            view.select(int(points.loc[self._clicked, "id"]))
+            go_to_time(self.scene, result, points.loc[self._clicked, "time"])
+            self.scene.activate(result, grain=int(points.loc[self._clicked, "id"]))
         elif self._timed:
-            view.go_to_time(self.axes.transData.inverted().transform((event.x, event.y))[0])
+            go_to_time(
+                self.scene, result, self.axes.transData.inverted().transform((event.x, event.y))[0]
+            )

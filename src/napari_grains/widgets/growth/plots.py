@@ -1,6 +1,6 @@
 """The plots of a growth model. Each fills a matplotlib Axes, and returns its numbers."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,9 @@ from napari_grains.layers.results.growth import GrowthOutcome
 from napari_grains.quality.report import heading
 from napari_grains.widgets.common.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, literal
 from napari_grains.widgets.common.table_view import describer
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 CURVE_COLORS = dict(zip(CURVES, (GREEN, PURPLE, ORANGE, BLUE), strict=True))
 NO_GRAIN = "Click a grain in the viewer"
@@ -26,24 +29,24 @@ def with_units(outcome: GrowthOutcome, table: pd.DataFrame) -> pd.DataFrame:
     return table.rename(columns=lambda name: heading(name, described(outcome, name)[1]))
 
 
-def time_axis(axes: Any, outcome: GrowthOutcome) -> None:
+def time_axis(axes: "Axes", outcome: GrowthOutcome) -> None:
     times = outcome.timeline.times
     margin = 0.03 * (times[-1] - times[0])
     axes.set_xlim(times[0] - margin, times[-1] + margin)
     axes.set_xlabel(literal(heading("Time", outcome.model.time_unit)))
 
 
-def legend(axes: Any, columns: int) -> None:
+def legend(axes: "Axes", columns: int) -> None:
     handles = axes.get_legend_handles_labels()
     axes.figure.legend(*handles, loc="outside upper center", ncols=columns, columnspacing=1)
 
 
-def message(axes: Any, text: str) -> None:
+def message(axes: "Axes", text: str) -> None:
     axes.text(0.5, 0.5, text, ha="center", va="center", transform=axes.transAxes)
     axes.set_yticks([])
 
 
-def stacked(axes: Any, count: int) -> list[Any]:
+def stacked(axes: "Axes", count: int) -> list["Axes"]:
     """``axes`` and more below it, with one x axis."""
     places = axes.figure.add_gridspec(count, 1)
     axes.set_subplotspec(places[0])
@@ -54,8 +57,8 @@ def stacked(axes: Any, count: int) -> list[Any]:
 
 
 def _score_panels(
-    outcome: GrowthOutcome, table: pd.DataFrame, axes: Any
-) -> dict[str, tuple[Any, int]]:
+    outcome: GrowthOutcome, table: pd.DataFrame, axes: "Axes"
+) -> dict[str, tuple["Axes", int]]:
     """For each score that the table has, its axes and the factor by which it is shown."""
     names = [n for n in ("accuracy", "volume_error", "centroid_error") if f"{COPY}_{n}" in table]
     panels = {}
@@ -66,14 +69,19 @@ def _score_panels(
     return panels
 
 
-def _with_background(axes: Any, x: pd.Series, table: pd.DataFrame, own: str, color: str) -> None:
+def _with_background(axes: "Axes", x: pd.Series, table: pd.DataFrame, own: str, color: str) -> None:
     for name, ink, label in ((own, color, "model"), (f"{COPY}_", GREY, "nearest scan")):
         if (column := name + WITH_BACKGROUND) in table:
-            style = {"color": ink, "lw": 0.8, "ms": 4, "label": f"{label}, with background"}
+            style: dict[str, Any] = {
+                "color": ink,
+                "lw": 0.8,
+                "ms": 4,
+                "label": f"{label}, with background",
+            }
             axes.plot(x, 100 * table[column], "x-.", **style)
 
 
-def accuracy(outcome: GrowthOutcome, axes: Any) -> pd.DataFrame | None:
+def accuracy(outcome: GrowthOutcome, axes: "Axes") -> pd.DataFrame | None:
     if (table := outcome.validation) is None:
         time_axis(axes, outcome)
         message(axes, "Not cross-validated yet")
@@ -82,7 +90,7 @@ def accuracy(outcome: GrowthOutcome, axes: Any) -> pd.DataFrame | None:
     for name, (panel, factor) in _score_panels(outcome, table, axes).items():
         for curve, color in CURVE_COLORS.items():
             scores = factor * table[f"{curve}_{name}"].to_numpy()
-            style = {"color": color, "lw": 2.2 if curve == own else 1}
+            style: dict[str, Any] = {"color": color, "lw": 2.2 if curve == own else 1}
             panel.plot(times[1:-1], scores[1:-1], ".-", ms=4, label=curve, **style)
             for end in (slice(None, 2), slice(-2, None)):
                 panel.plot(times[end], scores[end], "--", **style)
@@ -96,7 +104,7 @@ def accuracy(outcome: GrowthOutcome, axes: Any) -> pd.DataFrame | None:
     return with_units(outcome, table)
 
 
-def forecast(outcome: GrowthOutcome, axes: Any) -> pd.DataFrame | None:
+def forecast(outcome: GrowthOutcome, axes: "Axes") -> pd.DataFrame | None:
     if (table := outcome.forecast) is None:
         message(axes, "Not cross-validated yet")
         return None
@@ -111,7 +119,7 @@ def forecast(outcome: GrowthOutcome, axes: Any) -> pd.DataFrame | None:
     return with_units(outcome, table)
 
 
-def population(outcome: GrowthOutcome, axes: Any) -> pd.DataFrame:
+def population(outcome: GrowthOutcome, axes: "Axes") -> pd.DataFrame:
     table, unit = outcome.population(), described(outcome, "equivalent_diameter")[1]
     time_axis(axes, outcome)
     axes.plot(table["time"], table["grains"], ".-", color=BLUE)
@@ -124,7 +132,7 @@ def population(outcome: GrowthOutcome, axes: Any) -> pd.DataFrame:
     return with_units(outcome, table).rename(columns=names)
 
 
-def variation(outcome: GrowthOutcome, axes: Any) -> pd.DataFrame:
+def variation(outcome: GrowthOutcome, axes: "Axes") -> pd.DataFrame:
     assert outcome.variation is not None
     table = outcome.variation
     time_axis(axes, outcome)
@@ -135,7 +143,7 @@ def variation(outcome: GrowthOutcome, axes: Any) -> pd.DataFrame:
     return with_units(outcome, table)
 
 
-def volume(outcome: GrowthOutcome, table: pd.DataFrame | None, axes: Any) -> pd.DataFrame | None:
+def volume(outcome: GrowthOutcome, table: pd.DataFrame | None, axes: "Axes") -> pd.DataFrame | None:
     """``table`` is from `volume_history`."""
     time_axis(axes, outcome)
     if table is None:

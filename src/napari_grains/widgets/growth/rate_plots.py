@@ -1,6 +1,6 @@
 """The plots of the rates and laws. Each fills a matplotlib Axes, and returns its numbers."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,22 @@ from napari_grains.quality.report import heading
 from napari_grains.widgets.common.plots import literal
 from napari_grains.widgets.growth import plots
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 MOST_DISTRIBUTIONS = 6
 MANY_POINTS = 2000
 
 
-def law(outcome: GrowthOutcome, fitted: Law, axes: Any) -> pd.DataFrame:
+def law(outcome: GrowthOutcome, fitted: Law, axes: "Axes") -> pd.DataFrame:
     points, line = fitted.points, fitted.line
     many = len(points) > MANY_POINTS
-    style = {"ms": 2 if many else 5, "alpha": 0.4 if many else 0.8, "mew": 0, "rasterized": many}
+    style: dict[str, Any] = {
+        "ms": 2 if many else 5,
+        "alpha": 0.4 if many else 0.8,
+        "mew": 0,
+        "rasterized": many,
+    }
     axes.plot(points["x"], points["y"], "o", color=plots.BLUE, **style)
     axes.plot(line["x"], line["y"], "-" if fitted.follows else "--", color=plots.ORANGE)
     axes.set_xlabel(literal(fitted.x_title))
@@ -41,7 +49,7 @@ def law_in_words(fitted: Law) -> str:
     return f"{fitted.verdict} {figures}, from {len(fitted.points):,} points."
 
 
-def distributions(outcome: GrowthOutcome, relative: bool, axes: Any) -> pd.DataFrame:
+def distributions(outcome: GrowthOutcome, relative: bool, axes: "Axes") -> pd.DataFrame:
     from matplotlib import colormaps
 
     assert outcome.rates is not None
@@ -60,14 +68,14 @@ def distributions(outcome: GrowthOutcome, relative: bool, axes: Any) -> pd.DataF
     return plots.with_units(outcome, table)
 
 
-def history(outcome: GrowthOutcome, table: pd.DataFrame, axes: Any) -> pd.DataFrame:
+def history(outcome: GrowthOutcome, table: pd.DataFrame, axes: "Axes") -> pd.DataFrame:
     """``table`` is from `grain_history`."""
     size, faces = plots.stacked(axes, 2)
     size.plot(table["time"], table["radius"], "o-", ms=4, color=plots.BLUE)
     size.set_ylabel(literal(heading(*plots.described(outcome, "radius"))))
     faces.plot(table["time"], table["neighbors"], "o-", ms=4, color=plots.ORANGE)
     faces.set_ylabel("Faces")
-    faces.yaxis.get_major_locator().set_params(integer=True)
+    faces.locator_params("y", integer=True)
     plots.time_axis(faces, outcome)
     return plots.with_units(outcome, table)
 

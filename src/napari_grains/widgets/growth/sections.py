@@ -1,18 +1,24 @@
 """What the tabs Alignment and Links share: slices of scans side by side, read in the background."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from qtpy.QtCore import Qt, QTimer
+from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QSlider, QWidget
 
-from napari_grains.layers.results.growth_view import GrowthView
+from napari_grains.layers.cache import Cache
+from napari_grains.layers.results.growth import GrowthOutcome
 from napari_grains.layers.results.scan_pairs import ScanPairs, Section
+from napari_grains.layers.scene.state import Result, Scene
 from napari_grains.widgets.common.jobs import JobBar
-from napari_grains.widgets.common.parts import choice, column, row, text_label
+from napari_grains.widgets.common.parts import Item, choice, column, row, text_label
 from napari_grains.widgets.common.plots import Plots, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 PLACES = 100
 SETTLE_MS = 30
@@ -24,12 +30,12 @@ class SectionTab(Plots):
 
     TITLE = ""
 
-    def __init__(self, viewer: Any, tip: str) -> None:
-        super().__init__(viewer, tip)
-        self.view: GrowthView | None = None
+    def __init__(self, scene: Scene, tip: str) -> None:
+        super().__init__(scene, tip)
+        self.result: Result[GrowthOutcome] | None = None
         self.pairs: ScanPairs | None = None
         self.slices: Any = None
-        self.panels: list[Any] = []
+        self.panels: list[Axes] = []
         self.caption, self.job = text_label(), JobBar()
         self.axis = choice(
             "",
@@ -41,7 +47,7 @@ class SectionTab(Plots):
         self._slicing = column(QWidget(), row(self.axis, self.place))
         self._soon = QTimer(self, singleShot=True, interval=SETTLE_MS)
         self._soon.timeout.connect(self._read)
-        self._model: Any = None
+        self._seen = Cache()
         self._outdated = False
         self.axis.changed.connect(self.read_again)
         self.place.valueChanged.connect(self.read_again)
@@ -50,7 +56,7 @@ class SectionTab(Plots):
         self.set_plots({self.TITLE: lambda axes: self._draw(axes)})
         self.setMinimumHeight(0)
 
-    def set_body(self, controls: list[Any], *below: QWidget) -> None:
+    def set_body(self, controls: list[Item], *below: QWidget) -> None:
         """``controls`` stand in the top row, in place of a choice of plots."""
         top = self.layout().itemAt(0).layout()
         for index, control in enumerate(controls):
@@ -58,46 +64,46 @@ class SectionTab(Plots):
         for widget in (self._slicing, self.caption, *below, self.job):
             self.layout().addWidget(widget)
 
-    def follow(self, view: GrowthView | None) -> None:
-        self.view, model = view, view.outcome.model if view else None
-        if model is not self._model:
-            self._model, self.slices = model, None
-            self.pairs = ScanPairs(view.outcome) if view and view.outcome.series else None
+    def follow(self, result: Result[GrowthOutcome] | None) -> None:
+        self.result = result
+        if self._seen.is_new("scans", result and result.outcome.drawing):
+            self.slices = None
+            self.pairs = ScanPairs(result.outcome) if result and result.outcome.series else None
             self._slicing.setVisible(self.pairs is not None and self.pairs.ndim == 3)
             self.job.cancel()
-            if view is not None:
-                self.load(view)
+            if result is not None:
+                self.load(result)
                 self.read_again()
 
     @property
     def on_tables(self) -> str:
         """For the caption."""
-        if self.view is None or self.pairs is None or self.view.outcome.has_scans:
+        if self.result is None or self.pairs is None or self.result.outcome.has_scans:
             return ""
         return " Tables have no voxels, so each grain is drawn as the space nearest its centroid."
 
-    def read_again(self, *_: Any) -> None:
+    def read_again(self, *_: object) -> None:
         self._outdated = True
         if self.isVisible():
             self._soon.start()
 
-    def showEvent(self, event: Any) -> None:
+    def showEvent(self, event: QShowEvent) -> None:
         super().showEvent(event)
         if self._outdated:
             self._soon.start()
 
-    def load(self, view: GrowthView) -> None:
+    def load(self, result: Result[GrowthOutcome]) -> None:
         """Take a new model."""
         raise NotImplementedError
 
-    def reading(self, pairs: ScanPairs, axis: int, share: float) -> Callable[[], Any] | None:
+    def reading(self, pairs: ScanPairs, axis: int, share: float) -> Callable[[], object] | None:
         """The work of getting `slices`; None if there is nothing to show."""
         raise NotImplementedError
 
-    def draw_slices(self, axes: Any) -> pd.DataFrame:
+    def draw_slices(self, axes: "Axes") -> pd.DataFrame:
         raise NotImplementedError
 
-    def show_panels(self, axes: Any, pictures: list[tuple[str, Section, np.ndarray]]) -> None:
+    def show_panels(self, axes: "Axes", pictures: list[tuple[str, Section, np.ndarray]]) -> None:
         """Pictures side by side, each with its title and the slice that it is of."""
         places = axes.figure.add_gridspec(1, len(pictures))
         axes.set_subplotspec(places[0])
@@ -108,7 +114,7 @@ class SectionTab(Plots):
             panel.set_axis_off()
         self.panels = panels
 
-    def _draw(self, axes: Any) -> pd.DataFrame | None:
+    def _draw(self, axes: "Axes") -> pd.DataFrame | None:
         if self.slices is None:
             axes.set_axis_off()
             return None

@@ -1,11 +1,10 @@
 """The editable table of scans and their times."""
 
 import re
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Collection, Iterable, Sequence
 
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtGui import QKeySequence
+from qtpy.QtGui import QKeyEvent, QKeySequence
 from qtpy.QtWidgets import QApplication, QHeaderView, QTableWidget, QTableWidgetItem
 
 from napari_grains.errors import GrainsError
@@ -41,7 +40,9 @@ class TimesTable(QTableWidget):
         self.itemChanged.connect(lambda item: item.column() or self.ticks_changed.emit())
         self._times: list[float] = []
 
-    def load(self, names: Sequence[str], times: Any, ticked: Sequence[bool] | None = None) -> None:
+    def load(
+        self, names: Sequence[str], times: Collection[float], ticked: Sequence[bool] | None = None
+    ) -> None:
         """With ``ticked``, the user also chooses which scans to use."""
         self._times = list(map(float, times))
         self.blockSignals(True)
@@ -57,7 +58,7 @@ class TimesTable(QTableWidget):
             self.setItem(line, 1, QTableWidgetItem(f"{time:.12g}"))
         self.blockSignals(False)
 
-    def keyPressEvent(self, event: Any) -> None:
+    def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.matches(QKeySequence.StandardKey.Paste):
             self.paste_wanted.emit()
         else:

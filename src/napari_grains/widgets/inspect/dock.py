@@ -1,64 +1,73 @@
 """The Inspect grains dock."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Layer
 from napari.utils.theme import get_theme
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QTabWidget, QWidget
 
 from napari_grains.errors import collected_notes
-from napari_grains.layers.inspect.coloring import color_options
-from napari_grains.layers.inspect.display import Display, Filter
-from napari_grains.layers.results.growth_view import GrowthView
-from napari_grains.layers.results.pair import Pair
-from napari_grains.layers.results.scoring import grain_line, own_columns, pair_of
-from napari_grains.layers.results.view import View
+from napari_grains.layers.drawing.colorings.coloring import OWN
+from napari_grains.layers.results.filter import Filter
+from napari_grains.layers.results.outcome import Outcome
+from napari_grains.layers.results.scoring import grain_line, own_table
+from napari_grains.layers.scene.navigation import bring_forward, go_to_grain
+from napari_grains.layers.scene.picking import MouseEvent
+from napari_grains.layers.scene.state import NORMAL, Result, Style
+from napari_grains.layers.scene.tasks import measuring
 from napari_grains.quality.report import Report, row_of
 from napari_grains.widgets.common.panel import Panel
 from napari_grains.widgets.common.parts import (
+    choice,
     column,
     fit_to_current_tab,
+    form,
+    set_options,
+    set_quietly,
     text_label,
 )
-from napari_grains.widgets.common.table_view import Table
+from napari_grains.widgets.common.table_view import TableView
+from napari_grains.widgets.common.tasks import TaskBar
+from napari_grains.widgets.inspect.comparison_tab import ComparisonTab
 from napari_grains.widgets.inspect.faces_tab import FacesTab
 from napari_grains.widgets.inspect.filter_tab import FilterTab
 from napari_grains.widgets.inspect.grain_tab import GrainTab
-from napari_grains.widgets.inspect.plot_tab import PlotTab
-from napari_grains.widgets.inspect.result_choice import ResultChoice
 from napari_grains.widgets.inspect.scorer import Scorer
-from napari_grains.widgets.inspect.showing import Showing
 from napari_grains.widgets.inspect.tour import Tour
-from napari_grains.widgets.inspect.view_tab import STEPS, ViewTab, set_quietly
+from napari_grains.widgets.inspect.view_tab import ViewTab
 
 WELCOME = "Fit a diagram or build a growth model first; its grains will show here."
+NOT_SCORED = "Not scored yet. The numbers follow when the slider rests."
 HOVER_HEIGHT = 34
 """Two lines, so that the tabs do not jump as the mouse moves."""
 
 TITLES = ("Grain", "Faces", "Table", "Plots", "View", "Filter")
+ISOLATE = "isolate"
 
 
-class InspectGrains(Panel[View[Any]]):
+class InspectGrains(Panel[Outcome]):
+    """It shows the scene's active result."""
+
     TITLE = "Inspect grains"
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
-        self.scorer, self.showing = Scorer(self), Showing(self, self.viewer)
-        self._kept, self._rows = Filter(), np.empty(0, int)
+        self.scorer, self.faces_bar = Scorer(self.scene), TaskBar()
         self._assumed: list[str] = []
-        self._inspected: View | None = None
-        self.results = ResultChoice(self.viewer)
+        self.choice = choice("Result", "The fit or the growth model to inspect", {})
+        self._choice_form = form(self.choice)
         self.welcome, self.status, self.tour = text_label(WELCOME), text_label(), Tour()
         self.grain_field = self.tour.field
         self.previous_button, self.next_button = self.tour.back, self.tour.next
         self.hover = text_label(" ")
         self.hover.setToolTip("The grain under the mouse")
         self.hover.setFixedHeight(HOVER_HEIGHT)
-        self.grain_tab, self.faces_tab = GrainTab(), FacesTab()
-        self.table = Table("Click a row to go to its grain, or a header to sort")
-        self.plot_tab, self.view_tab, self.filter_tab = PlotTab(self.viewer), ViewTab(), FilterTab()
+        self.grain_tab, self.faces_tab, self.filter_tab = GrainTab(), FacesTab(), FilterTab()
+        self.table = TableView("Click a row to go to its grain, or a header to sort")
+        self.plot_tab, self.view_tab = ComparisonTab(self.scene), ViewTab(self.scene, self.guarded)
         self.tabs = QTabWidget()
         pages = (self.grain_tab, self.faces_tab, self.table, self.plot_tab, self.view_tab)
         for title, page in zip(TITLES, (*pages, self.filter_tab), strict=True):
@@ -66,41 +75,31 @@ class InspectGrains(Panel[View[Any]]):
         fit_to_current_tab(self.tabs)
         self.body = column(QWidget(), self.tour, self.status, self.tabs, self.hover)
         self._wire()
-        above = (self.results.form, self.welcome, self.join_row, self.messages, self.notes)
-        self.set_body(*above, self.body, self.scorer.job, self.showing.job, None)
+        above = (self._choice_form, self.welcome, self.join_row, self.messages, self.notes)
+        self.set_body(*above, self.body, self.scorer, self.faces_bar, self.view_tab.job, None)
         self.scroll.widget().layout().setStretchFactor(self.body, 100)
 
     @property
     def report(self) -> Report | None:
         """That of the diagram on screen; None until it has been scored."""
-        return self.showing.shown and self.showing.shown.report
+        return self.result.pair.report if self.result else None
 
     def _wire(self) -> None:
-        view_tab, showing = self.view_tab, self.showing
-        self.results.box.changed.connect(self._on_result)
-        self.grain_field.returnPressed.connect(
-            self.guarded(lambda: self._select(self.tour.typed()))
-        )
+        self.choice.changed.connect(lambda result: bring_forward(self.scene, result))
+        self.grain_field.returnPressed.connect(self.guarded(lambda: self.select(self.tour.typed())))
         self.tour.step_wanted.connect(self.step_worst)
         self.tour.ranking.changed.connect(self._show_grain)
         for source in (self.grain_tab, self.table, self.plot_tab):
-            source.grain_chosen.connect(self._select)
+            source.grain_chosen.connect(self.select)
         # This table is filled anew for the grain, which must wait until its click is over.
-        self.faces_tab.table.grain_chosen.connect(self._select, Qt.ConnectionType.QueuedConnection)
+        self.faces_tab.table.grain_chosen.connect(self.select, Qt.ConnectionType.QueuedConnection)
         for table in (self.table, self.faces_tab, self.filter_tab.measures, self.plot_tab):
             table.export_wanted.connect(self.files.export_table)
-        for part in (self.plot_tab, self.scorer.job, showing, showing.job):
+        for part in (self.plot_tab, self.scorer, self.faces_bar, self.view_tab.job):
             part.failed.connect(self.fail)
-        self.scorer.changed.connect(self._show_pair)
-        showing.drawn.connect(self._on_drawn)
-        showing.measured.connect(self._show_subset)
-        showing.smoothing_ended.connect(view_tab.end_smoothing)
-        showing.job.cancelled_by_user.connect(self._on_cancelled)
-        for box in (self.grain_tab.isolate, self.grain_tab.with_neighbors):
-            box.changed.connect(self._on_closeup)
-        view_tab.changed.connect(self._ask)
-        view_tab.dimensions_wanted.connect(lambda n: setattr(self.viewer.dims, "ndisplay", n))
-        self.plot_tab.choice.changed.connect(self._ask)
+        self.grain_tab.isolate.changed.connect(self.guarded(self._on_isolate))
+        self.grain_tab.with_neighbors.changed.connect(self.guarded(self._on_neighbors))
+        self.plot_tab.choice.changed.connect(self._ask_for_faces)
         self.tabs.currentChanged.connect(self._on_tab)
         self.filter_tab.interior.changed.connect(self.guarded(self._on_filter))
         for field in (self.filter_tab.smallest, self.filter_tab.largest):
@@ -109,41 +108,72 @@ class InspectGrains(Panel[View[Any]]):
     def step_worst(self, way: int) -> None:
         if self.report is None:
             return
-        if (grain := self.tour.after(self.shown_view.grain, way)) is None:
-            self.say(f"No grain{' that passes the filter' * self._kept.is_on} has such an error.")
+        if (grain := self.tour.after(self.scene.grain, way)) is None:
+            self.say(
+                f"No grain{' that passes the filter' * self.scene.filter.is_on} has such an error."
+            )
         else:
-            self._select(grain)
+            self.select(grain)
 
-    def layers_changed(self, newest: Any) -> None:
-        self.follow(self.results.updated(self.view))
-        if self.showing.inspector.smoothing.was_deleted:
-            self.showing.draw()
+    def select(self, grain: int | None) -> None:
+        again = grain == self.scene.grain
+        super().select(grain)
+        if again:  # The user may have looked elsewhere since.
+            go_to_grain(self.scene)
 
-    def view_notes(self, view: View[Any]) -> list[str]:
+    def start_up(self) -> None:
+        self.viewer.mouse_move_callbacks.append(self._on_hover)
+        self.scene.restyle(marked=True)
+        super().start_up()
+
+    def shut_down(self) -> None:
+        super().shut_down()
+        self.scorer.follow(None)
+        if self._on_hover in self.viewer.mouse_move_callbacks:
+            self.viewer.mouse_move_callbacks.remove(self._on_hover)
+            # No control would be left to take these back.
+            mode = NORMAL if self.scene.mode == ISOLATE else self.scene.mode
+            self.scene.set(mode=mode, style=Style(), color_by=OWN, filter=Filter())
+
+    def layers_changed(self, newest: Layer | None) -> None:
+        results = sorted(
+            self.scene.results, key=lambda one: self.viewer.layers.index(one.main_layer)
+        )
+        set_options(self.choice, {one.main_layer.name: one for one in results}, self.scene.active)
+        self._choice_form.native.setVisible(len(results) > 1)
+
+    def wanted_result(self) -> Result[Outcome] | None:
+        return self.scene.active
+
+    def result_notes(self) -> list[str]:
         return self._assumed
 
-    def show_view(self) -> None:
-        view, dims = self.view, self.viewer.dims
-        events = [dims.events.point, dims.events.ndisplay, dims.events.order]
-        events += [self.viewer.canvas.grid.events.enabled]
-        pairs: list[tuple[Any, Any]] = [(event, self.showing.draw_soon) for event in events]
-        pairs += [(self.viewer.scene.camera.events.angles, self._on_angles)]
-        pairs += [(self.viewer.layers.selection.events.active, self.look_at_layers_soon)]
-        pairs += [(view.stepped, self._on_step)] if isinstance(view, GrowthView) else []
-        self.listen("inspect", *pairs)
-        if view is not self._inspected:
-            self._inspected = view
-            self._reset()
-        if self._on_hover not in self.viewer.mouse_move_callbacks:
-            self.viewer.mouse_move_callbacks.append(self._on_hover)
-        if view is None:
-            self._reset()
-        elif (pair := pair_of(view)) is not None:
-            self.scorer.take(pair)
+    def show_result(self) -> None:
+        self.welcome.setVisible(self.result is None)
+        if self.seen.is_new("inspected", self.result):
+            self._assumed = []
+            self.body.hide()
+            self.show_notes()
+            self.look_at_layers_soon()
+
+    def show_scene(self) -> None:
+        scene, result = self.scene, self.result
+        self.scorer.follow(result)
+        self._ask_for_faces()
+        if result is None:
+            return
+        if self.seen.is_new("filter", scene.filter):
+            self.filter_tab.load(scene.filter)
+        if self.seen.is_new("numbers", (result.pair.key, self.report, result.tables, scene.filter)):
+            self._show_numbers(result)
+        set_quietly(self.grain_tab.isolate, scene.mode == ISOLATE)
+        set_quietly(self.grain_tab.with_neighbors, scene.style.neighbors)
+        self.view_tab.follow(result)
+        self._tell(scene.plan.coloring.notes if scene.plan.coloring else ())
 
     def show_selection(self) -> None:
         self._show_grain()
-        self._go_to_grain()
+        go_to_grain(self.scene)
 
     def theme_changed(self) -> None:
         self.plot_tab.redraw()
@@ -154,142 +184,78 @@ class InspectGrains(Panel[View[Any]]):
         for table in (self.table, self.faces_tab.table, self.filter_tab.measures):
             table.export_button.setEnabled(not self.job.busy)
 
-    def shut_down(self) -> None:
-        super().shut_down()
-        self.scorer.forget()
-        self.showing.clear()
-        if self._on_hover in self.viewer.mouse_move_callbacks:
-            self.viewer.mouse_move_callbacks.remove(self._on_hover)
-
-    def _select(self, grain: int | None) -> None:
-        self.shown_view.select(grain)
-
-    def _on_result(self, view: View) -> None:
-        view.activate()
-        self.follow(view)
-
-    def _reset(self) -> None:
-        """Settings for one result could hide all of another."""
-        self.scorer.forget()
-        self.showing.clear()
-        self._kept, self._assumed = Filter(), []
-        self.filter_tab.reset()
-        self.view_tab.reset()
-        set_quietly(self.grain_tab.isolate, False)
-        self.body.hide()
-        self.welcome.setVisible(self.view is None)
-        self.show_notes()
-
-    def _on_step(self) -> None:
-        if (pair := pair_of(self.shown_view)) is not None:
-            self.scorer.take(pair, moving=True)
-
-    def _show_pair(self, pair: Pair, report: Report | None) -> None:
+    def _show_numbers(self, result: Result[Outcome]) -> None:
         """While the slider moves, the viewer follows and the numbers wait, greyed."""
-        before = self.showing.shown
-        self.showing.take(self.shown_view, pair, report)
+        report, tables = self.report, result.tables
         self.hover.setText(" ")
         waiting = (self.grain_tab.numbers, self.grain_tab.neighbors, self.faces_tab, self.table)
         for widget in (*waiting, self.plot_tab, self.filter_tab.measures):
             widget.setEnabled(report is not None)
-        if report is not None:
-            self.body.show()
-            self._show_subset()
-        else:
-            self.status.setText("Not scored yet. The numbers follow when the slider rests.")
-            same = before and self.showing.shown and before.tables is self.showing.shown.tables
-            if same:
-                self.showing.draw()
-            else:
-                self._ask()
-
-    def _show_subset(self) -> None:
-        if (shown := self.showing.shown) is None or (report := shown.report) is None:
+        if report is None:
+            self.status.setText(NOT_SCORED)
             return
-        own = report.grains[own_columns(report)]
-        self._rows = rows = np.flatnonzero(self._kept.passing(own))
-        self.table.show_frame(report.grains.iloc[rows], shown.tables.describe)
-        self.plot_tab.show_grains(own.iloc[rows], shown.tables, shown.pair.step)
-        self.filter_tab.show_report(report, rows, shown.tables.describe)
+        self.body.show()
+        own = own_table(report)
+        rows = np.flatnonzero(self.scene.filter.passing(own))
+        self.table.show_frame(report.grains.iloc[rows], tables.describe)
+        self.plot_tab.show_grains(own.iloc[rows], tables, result.step)
+        self.filter_tab.show_report(report, rows, tables.describe)
         self.tour.show_report(report, rows)
-        self.view_tab.offer(color_options(shown.tables, own), shown.tables, shown.pair.has_map)
         self.tabs.setTabText(len(TITLES) - 1, "Filter" + " ●" * (len(rows) < len(own)))
-        self._tell(shown.tables.notes)
+        self._tell(tables.notes)
         self._show_grain()
-        self._ask()
 
     def _show_grain(self) -> None:
-        if (shown := self.showing.shown) is None or (report := shown.report) is None:
+        if (result := self.result) is None or (report := self.report) is None:
             return
-        grain, ink = shown.view.grain, get_theme(self.viewer.theme).text.as_hex()
+        grain, ink = self.scene.grain, get_theme(self.viewer.theme).text.as_hex()
         self.grain_field.setText("" if grain is None else str(grain))
         self.table.select(grain)
         self.plot_tab.select(grain)
         with collected_notes() as notes:
-            self.grain_tab.show_grain(report, row_of(report, grain), shown.tables.describe, ink)
+            self.grain_tab.show_grain(report, row_of(report, grain), result.tables.describe, ink)
             if self.tabs.currentWidget() is self.faces_tab:
-                self.faces_tab.show_faces(shown.tables, shown.pair.step, grain)
+                self.faces_tab.show_faces(result.tables, result.step, grain)
         self._tell(notes)
-        score = f"{report.accuracy:.2%} right" if shown.pair.has_map else "no map to score against"
-        self.status.setText(f"{shown.pair.caption}: {score}. {self.tour.sentence(grain)}")
+        pair = result.pair
+        score = f"{report.accuracy:.2%} right" if pair.map else "no map to score against"
+        self.status.setText(f"{pair.caption}: {score}. {self.tour.sentence(grain)}")
 
     def _tell(self, notes: Sequence[str]) -> None:
         if new := [note for note in notes if note not in self._assumed]:
             self._assumed += new
             self.show_notes()
 
-    def _go_to_grain(self) -> None:
-        shown, axis = self.showing.shown, self.view_tab.cut_axis.value
-        if shown and 0 <= axis < shown.pair.grid.ndim and (closeup := shown.closeup(False)):
-            share = (closeup.centre[axis] + 0.5) / closeup.grid.shape[axis]
-            self.view_tab.cut_at.setValue(round(STEPS * share))
-        self._ask()
-        self.showing.go_to_grain()
-
-    def _ask(self) -> None:
-        tab, page = self.grain_tab, self.tabs.currentWidget()
-        closeup = {"isolate": tab.isolate.value, "neighbors": tab.with_neighbors.value}
-        faces = page is self.faces_tab or (page is self.plot_tab and self.plot_tab.needs_faces)
-        self.showing.inspector.smoothing.density = self.devicePixelRatioF()
-        self.showing.ask(Display(**closeup, **self.view_tab.read()), self._kept, faces)
-
-    def _on_drawn(self) -> None:
-        if (shown := self.showing.shown) is not None:
-            self.view_tab.show_coloring(shown.coloring, self.showing.inspector.smoothing.remarks)
-            self._tell(shown.coloring.notes)
-
-    def _on_cancelled(self) -> None:
-        """Take back whatever asked for the measuring, which would else start again."""
-        self.filter_tab.reset()
-        self._kept = Filter()
-        set_quietly(self.view_tab.color_by, "")
-        self.view_tab.end_smoothing()
-        self.tabs.setCurrentWidget(self.view_tab)
-        self._show_subset()
-        self._ask()
+    def _ask_for_faces(self) -> None:
+        page, result = self.tabs.currentWidget(), self.result
+        wanted = page is self.faces_tab or (page is self.plot_tab and self.plot_tab.needs_faces)
+        self.faces_bar.keep_up(
+            [measuring(self.scene, result, "faces") if result and wanted else None]
+        )
 
     def _on_tab(self) -> None:
         fit_to_current_tab(self.tabs)
         self._show_grain()
-        self._ask()
+        self._ask_for_faces()
 
-    def _on_closeup(self) -> None:
-        if self.grain_tab.isolate.value and self.shown_view.grain is None:
+    def _on_isolate(self) -> None:
+        mode = ISOLATE if self.grain_tab.isolate.value else NORMAL
+        if mode == ISOLATE and self.scene.grain is None:
             self.step_worst(1)
-        self._go_to_grain()
+        self.scene.set(mode=mode)
+        go_to_grain(self.scene)
+
+    def _on_neighbors(self) -> None:
+        self.scene.restyle(neighbors=self.grain_tab.with_neighbors.value)
+        go_to_grain(self.scene)
 
     def _on_filter(self) -> None:
-        self._kept = self.filter_tab.read()
-        self._show_subset()
-        self._ask()
+        self.seen.is_new("filter", kept := self.filter_tab.read())  # The fields stay as typed.
+        self.scene.set(filter=kept)
 
-    def _on_angles(self, event: Any) -> None:
-        if self.showing.display.cut_axis is not None:
-            self.showing.draw_soon()
-
-    def _on_hover(self, viewer: Any, event: Any) -> None:
-        surfaces = self.showing.inspector.smoothing.surfaces
+    def _on_hover(self, viewer: ViewerModel, event: MouseEvent) -> None:
+        plan, report = self.scene.plan, self.report
         # Millions of triangles are too many to search at each move of the mouse.
-        if self.report is None or not self.isVisible() or (surfaces and surfaces.on_screen):
-            return
-        self.hover.setText(grain_line(self.report, self.shown_view.grain_at(event)) or " ")
+        as_surfaces = plan.smoothed and viewer.dims.ndisplay == 3
+        if report is not None and plan.pick is not None and self.isVisible() and not as_surfaces:
+            self.hover.setText(grain_line(report, plan.pick(event)) or " ")

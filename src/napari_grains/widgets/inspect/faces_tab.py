@@ -5,10 +5,10 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
 from napari_grains.layers.results.neighbors import faces_of, with_misorientations
-from napari_grains.layers.results.tables import Tables
+from napari_grains.layers.results.tables import GrainTables
 from napari_grains.quality.report import heading
 from napari_grains.widgets.common.parts import column, text_label
-from napari_grains.widgets.common.table_view import Table
+from napari_grains.widgets.common.table_view import TableView
 
 TWIN = ("Twin", "", "Whether the two are cubic Σ3 twins: near 60° about ⟨111⟩")
 MARGIN = 12
@@ -21,13 +21,13 @@ class FacesTab(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.about = text_label()
-        self.table = Table("A row for each face. Click one to go to the grain across it")
+        self.table = TableView("A row for each face. Click one to go to the grain across it")
         column(self, self.about, self.table, None)
         self.layout().setStretchFactor(self.table, 100)
         self.table.export_wanted.connect(self._export)
         self._grain: int | None = None
 
-    def show_faces(self, tables: Tables, step: int, grain: int | None) -> None:
+    def show_faces(self, tables: GrainTables, step: int, grain: int | None) -> None:
         self.table.setVisible(grain is not None and tables.faces is not None)
         if grain is None or tables.faces is None:
             self.about.setText(

@@ -4,12 +4,12 @@ import numpy as np
 from magicgui.widgets import CheckBox, LineEdit
 from qtpy.QtWidgets import QWidget
 
-from napari_grains.layers.inspect.display import Filter, diameter_column
-from napari_grains.layers.results.scoring import measures_of, own_columns
+from napari_grains.layers.results.filter import Filter, diameter_column
+from napari_grains.layers.results.scoring import measures_of, own_table
 from napari_grains.quality.report import Report
 from napari_grains.widgets.common.numbers import parse_number
-from napari_grains.widgets.common.parts import column, form, side_by_side
-from napari_grains.widgets.common.table_view import Describe, Table
+from napari_grains.widgets.common.parts import column, form, set_quietly, side_by_side
+from napari_grains.widgets.common.table_view import Describe, TableView
 
 
 class FilterTab(QWidget):
@@ -23,7 +23,7 @@ class FilterTab(QWidget):
         for field in (self.smallest, self.largest):
             field.min_width = 36
         self._form = form(side_by_side("Diameter", tip, self.smallest, self.largest))
-        self.measures = Table("The measures over the grains that pass the filter", rows=8)
+        self.measures = TableView("The measures over the grains that pass the filter", rows=8)
         column(self, self._form, self.interior, self.measures)
 
     def read(self) -> Filter:
@@ -34,13 +34,13 @@ class FilterTab(QWidget):
             self.interior.value,
         )
 
-    def reset(self) -> None:
-        self.smallest.value = self.largest.value = ""
-        with self.interior.changed.blocked():
-            self.interior.value = False
+    def load(self, kept: Filter) -> None:
+        self.smallest.value = f"{kept.smallest:g}" * (kept.smallest != 0)
+        self.largest.value = f"{kept.largest:g}" * (kept.largest != np.inf)
+        set_quietly(self.interior, kept.interior)
 
     def show_report(self, report: Report, rows: np.ndarray, describe: Describe) -> None:
-        grains = report.grains[own_columns(report)]
+        grains = own_table(report)
         diameters, unit = grains[diameter_column(grains)], describe("equivalent_diameter")[1]
         self.smallest.native.setPlaceholderText(f"from {diameters.min():.3g} {unit}")
         self.largest.native.setPlaceholderText(f"to {diameters.max():.3g} {unit}")

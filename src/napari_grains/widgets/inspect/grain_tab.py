@@ -7,10 +7,10 @@ from qtpy.QtWidgets import QLabel, QWidget
 
 from napari_grains.layers.drawing import colors
 from napari_grains.layers.results.neighbors import neighbors_of, with_misorientations
-from napari_grains.layers.results.scoring import own_columns
+from napari_grains.layers.results.scoring import own_table
 from napari_grains.quality.report import Report, has_voxel_counts
 from napari_grains.widgets.common.parts import column, row
-from napari_grains.widgets.common.table_view import Describe, Table
+from napari_grains.widgets.common.table_view import Describe, TableView
 
 OF_GRAIN = ("accuracy", "wrong_voxels")
 OF_SURFACE = ("touches_surface", "surface_area", "sphericity", "faces")
@@ -31,7 +31,9 @@ class GrainTab(QWidget):
             text="Isolate", tooltip="Show only this grain, its cell and its ellipsoid, as surfaces"
         )
         self.with_neighbors = CheckBox(text="With neighbours", tooltip="Also show its neighbours")
-        self.numbers = Table("The measured grain beside the diagram's cell", rows=5, buttons=False)
+        self.numbers = TableView(
+            "The measured grain beside the diagram's cell", rows=5, buttons=False
+        )
         self.neighbors = QLabel(wordWrap=True)
         self.neighbors.setToolTip(
             "Click a neighbour to go to it. Missing ones touch only in the map, and extra ones "
@@ -46,14 +48,14 @@ class GrainTab(QWidget):
         self.layout().setStretchFactor(self.numbers, 100)
 
     def show_grain(self, report: Report, line: int | None, describe: Describe, ink: str) -> None:
-        has_map = has_voxel_counts(report.grains[own_columns(report)][:0])
+        has_map = has_voxel_counts(own_table(report)[:0])
         self.key.setVisible(has_map)
         self.numbers.setVisible(line is not None)
         self.neighbors.setVisible(line is not None and has_map)
         if line is None:
             return
         values = {name: series.iloc[line] for name, series in report.grains.items()}
-        given = {name: values.pop(name) for name in list(values)[len(own_columns(report)) :]}
+        given = {name: values.pop(name) for name in list(values)[len(own_table(report).columns) :]}
         cell = {n.removeprefix("cell_"): v for n, v in values.items() if n.startswith("cell_")}
         own = {name: values[name] for name in (*OF_GRAIN, *cell, *OF_SURFACE) if name in values}
         cell |= {name: values[name] for name in OF_CELL if name in values}

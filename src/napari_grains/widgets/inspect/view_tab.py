@@ -1,17 +1,34 @@
 """Colours, and ways to see inside."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Literal
 
-from magicgui.widgets import CheckBox, ComboBox
-from qtpy.QtCore import Qt, Signal
+from magicgui.widgets import CheckBox
+from psygnal import SignalInstance
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSlider, QWidget
 
-from napari_grains.layers.inspect.coloring import OWN, Coloring
-from napari_grains.layers.results.tables import Tables
-from napari_grains.widgets.common.legend import LegendView
-from napari_grains.widgets.common.parts import choice, column, form, row, set_options, text_label
+from napari_grains.layers.cache import Cache
+from napari_grains.layers.drawing.surfaces import compile_surfaces
+from napari_grains.layers.results.outcome import Outcome
+from napari_grains.layers.scene.inspected import choices_of
+from napari_grains.layers.scene.navigation import look_at_three_sides
+from napari_grains.layers.scene.state import Result, Scene
+from napari_grains.widgets.common.jobs import JobBar
+from napari_grains.widgets.common.legend import ColorKey
+from napari_grains.widgets.common.parts import (
+    Guard,
+    choice,
+    column,
+    form,
+    row,
+    set_options,
+    set_quietly,
+)
 
 STEPS = 1000
+"""Of a slider that sets a share."""
 
 
 def _slider(tip: str, value: int) -> QSlider:
@@ -19,12 +36,11 @@ def _slider(tip: str, value: int) -> QSlider:
 
 
 class ViewTab(QWidget):
-    changed = Signal()
-    dimensions_wanted = Signal(int)
-    """2 or 3, when something is chosen that shows only in that view."""
+    """Each control sets a field of the scene, and shows that field."""
 
-    def __init__(self) -> None:
+    def __init__(self, scene: Scene, guarded: Guard) -> None:
         super().__init__()
+        self._scene, self.job, self._seen = scene, JobBar(), Cache()
         self.color_by = choice(
             "Colour by",
             "A column of the table, an attribute, the crystal direction along an axis of the "
@@ -36,7 +52,7 @@ class ViewTab(QWidget):
             "What the colours, the cut and the smooth grains show",
             {"the diagram's cells": False, "the measured map": True},
         )
-        self.legend, self.remarks = LegendView(), text_label()
+        self.key = ColorKey(scene)
         self.cut_axis = choice(
             "Cut away",
             "In 3D view, remove the near part of the volume to see inside",
@@ -64,87 +80,94 @@ class ViewTab(QWidget):
         )
         self._forms = [form(box) for box in (self.color_by, self.target, self.cut_axis)]
         self._apart_row = column(QWidget(), row(QLabel("Pull apart"), self.apart))
-        self._boxes = (self.smooth_grains, self.smooth_cells, self.boundaries, self.ellipsoids)
         column(
             self,
             *self._forms[:2],
-            self.legend,
-            self.remarks,
+            self.key,
             self._forms[2],
             self.cut_at,
             self.smooth_grains,
             self._apart_row,
-            *self._boxes[1:],
+            self.smooth_cells,
+            self.boundaries,
+            self.ellipsoids,
             None,
         )
-        self.cut_axis.changed.connect(lambda axis: self._turn_view(axis >= 0, 3))
-        for box in (self.smooth_cells, self.boundaries):
-            box.changed.connect(lambda on: self._turn_view(on, 2))
-        self.cut_at.valueChanged.connect(self.changed)
-        self.apart.valueChanged.connect(self.changed)
-        for control in (self.color_by, self.target, self.cut_axis, *self._boxes):
-            control.changed.connect(self._on_change)
-        self._solid = False
+        actions: list[tuple[SignalInstance, Callable[[], object]]] = [
+            (self.color_by.changed, lambda: scene.color(scene.results[-1], self.color_by.value)),
+            (self.target.changed, lambda: scene.restyle(on_map=self.target.value)),
+            (self.cut_axis.changed, self._on_cut),
+            (self.cut_at.valueChanged, lambda: scene.restyle(cut_at=self.cut_at.value() / STEPS)),
+            (self.apart.valueChanged, self._on_apart),
+            (self.smooth_grains.changed, self._on_smooth_grains),
+            (self.smooth_cells.changed, partial(self._on_flat, "smooth_cells")),
+            (self.boundaries.changed, partial(self._on_flat, "boundaries")),
+            (self.ellipsoids.changed, lambda: scene.restyle(ellipsoids=self.ellipsoids.value)),
+        ]
+        for signal, action in actions:
+            signal.connect(guarded(action))
+        self.job.cancelled_by_user.connect(partial(set_quietly, self.smooth_grains, False))
 
-    def read(self) -> dict[str, Any]:
-        """Fields of a `Display`."""
-        axis = self.cut_axis.value
-        return {
-            "color_by": self.color_by.value or OWN,
-            "on_map": self.target.value,
-            "cut_axis": None if axis < 0 else axis,
-            "cut_at": self.cut_at.value() / STEPS,
-            "smooth_grains": self.smooth_grains.value,
-            "smooth_cells": self.smooth_cells.value,
-            "apart": self.apart.value() / STEPS,
-            "boundaries": self.boundaries.value,
-            "ellipsoids": self.ellipsoids.value,
-        }
-
-    def reset(self) -> None:
-        set_options(self.color_by, {"their own colours": OWN})
-        self.end_smoothing()
-
-    def end_smoothing(self) -> None:
-        for box in (self.smooth_grains, self.smooth_cells):
-            set_quietly(box, False)
-        self._show_sliders()
-
-    def offer(self, options: dict[str, str], tables: Tables, has_map: bool) -> None:
-        """Only what this result allows."""
-        if list(self.color_by.choices) != list(options.values()):
-            set_options(self.color_by, options)
-        if not has_map:
-            set_quietly(self.target, False)
-        self._solid = tables.grid.ndim == 3
+    def follow(self, result: Result[Outcome]) -> None:
+        """Show the scene's fields, and offer only what this result allows."""
+        scene, style, tables = self._scene, self._scene.style, result.tables
+        self.key.follow(result)
+        if not self._seen.is_new("shown", (tables, style, scene.color_by, self._read())):
+            return
+        options = {one.words: key for key, one in choices_of(result).items()}
+        set_options(self.color_by, options, scene.color_by)
+        has_map, solid = result.outcome.has_maps, result.outcome.grid.ndim == 3
+        set_quietly(self.target, style.on_map and has_map)
+        set_quietly(self.cut_axis, -1 if style.cut_axis is None else style.cut_axis)
+        set_quietly(self.smooth_grains, style.smooth_grains or self.job.busy)
+        for name in ("smooth_cells", "boundaries", "ellipsoids"):
+            set_quietly(getattr(self, name), getattr(style, name))
+        for slider, share in ((self.cut_at, style.cut_at), (self.apart, style.apart)):
+            slider.blockSignals(True)
+            slider.setValue(round(STEPS * share))
+            slider.blockSignals(False)
         self._forms[1].native.setVisible(has_map)
-        self._forms[2].native.setVisible(self._solid)
-        self.smooth_grains.native.setVisible(self._solid)
+        self._forms[2].native.setVisible(solid)
+        self.smooth_grains.native.setVisible(solid)
         self.boundaries.text = "Diagram boundaries" + " over the map" * has_map
         self.ellipsoids.native.setVisible(tables.moments[0].covariances is not None)
-        self._show_sliders()
+        self.cut_at.setVisible(solid and style.cut_axis is not None)
+        self.cut_at.setTracking(not style.smooth_grains)  # Each place makes new surfaces.
+        self._apart_row.setVisible(solid and style.smooth_grains)
 
-    def show_coloring(self, coloring: Coloring, remarks: list[str]) -> None:
-        if self.legend.legend is not coloring.palette.legend:
-            self.legend.show_legend(coloring.palette.legend)
-        self.remarks.setText(" ".join([*coloring.remarks, *remarks]))
-        self.remarks.setVisible(bool(self.remarks.text()))
+    def _read(self) -> tuple[object, ...]:
+        """A choice that the scene has refused differs from its field, and is then set back."""
+        return self.color_by.current_choice, self.smooth_grains.value, self.smooth_cells.value
 
-    def _turn_view(self, chosen: bool, dimensions: int) -> None:
-        if chosen:
-            self.dimensions_wanted.emit(dimensions)
+    def _restyle_in(self, ndisplay: Literal[2, 3] | None, **changes: object) -> None:
+        """Change the style, and turn to the view in which that shows."""
+        self._scene.restyle(**changes)
+        if ndisplay is not None:
+            self._scene.viewer.dims.ndisplay = ndisplay
 
-    def _on_change(self) -> None:
-        self._show_sliders()
-        self.changed.emit()
+    def _on_cut(self) -> None:
+        axis = self.cut_axis.value
+        self._restyle_in(3 if axis >= 0 else None, cut_axis=axis if axis >= 0 else None)
 
-    def _show_sliders(self) -> None:
-        smooth = self._solid and self.smooth_grains.value
-        self.cut_at.setVisible(self._solid and self.cut_axis.value >= 0)
-        self.cut_at.setTracking(not smooth)  # Each place makes new surfaces.
-        self._apart_row.setVisible(smooth)
+    def _on_flat(self, name: str) -> None:
+        chosen, self._scene.density = getattr(self, name).value, self.devicePixelRatioF()
+        self._restyle_in(2 if chosen else None, **{name: chosen})
 
+    def _on_apart(self) -> None:
+        """The grains keep the room that they had on screen."""
+        before, apart = self._scene.style.apart, self.apart.value() / STEPS
+        self._scene.restyle(apart=apart)
+        self._scene.viewer.scene.camera.zoom *= (1 + before) / (1 + apart)
 
-def set_quietly(control: CheckBox | ComboBox, value: object) -> None:
-    with control.changed.blocked():
-        control.value = value
+    def _on_smooth_grains(self) -> None:
+        def show(_: None) -> None:
+            was_flat = self._scene.viewer.dims.ndisplay == 2
+            self._restyle_in(3, smooth_grains=True)
+            if was_flat:
+                look_at_three_sides(self._scene.viewer)
+
+        self.job.cancel()
+        if self.smooth_grains.value:
+            self.job.start(compile_surfaces, show)
+        else:
+            self._scene.restyle(smooth_grains=False)

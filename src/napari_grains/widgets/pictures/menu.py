@@ -1,18 +1,22 @@
 """The button Pictures, and what its menu does."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from qtpy.QtCore import Qt, QTimer
+from qtpy.QtCore import Qt
 from qtpy.QtGui import QAction
 from qtpy.QtWidgets import QApplication, QMenu, QPushButton, QSizePolicy
 
 from napari_grains.errors import GrainsError, collected_notes
 from napari_grains.layers.export.figures import FIGURES, require_picture, save_figure
 from napari_grains.layers.export.movies import MOVIES, NOTHING_MOVES, motions, recording
-from napari_grains.layers.pictures.side_by_side import SideBySide, pictures_of
-from napari_grains.widgets.common.parts import INFO_COLOR, NOTE_COLOR
+from napari_grains.layers.results.outcome import Outcome
+from napari_grains.layers.scene.modes import MODES, mode_named
+from napari_grains.layers.scene.navigation import come_into_view
+from napari_grains.layers.scene.state import NORMAL
+from napari_grains.widgets.common.parts import INFO_COLOR, NOTE_COLOR, Notice
 from napari_grains.widgets.pictures import questions
 from napari_grains.widgets.pictures.recorder import Recorder
 
@@ -21,17 +25,19 @@ if TYPE_CHECKING:
 
 
 class PicturesButton(QPushButton):
-    """Its dock finds room for ``recorder``, which shows only while a movie is made."""
+    """Its dock finds room for ``recorder``, which shows while a movie is made, and for
+    ``banner``, which shows while a mode of this menu hides the other layers.
+    """
 
-    def __init__(self, dock: "Panel[Any]") -> None:
+    def __init__(self, dock: "Panel[Outcome]") -> None:
         super().__init__("Pictures")
-        self._dock, self._viewer = dock, dock.viewer
+        self._dock, self._scene, self._viewer = dock, dock.scene, dock.viewer
         self.setToolTip("Save a figure or a movie, or see the result beside its scan")
         self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
         self.setStyleSheet("QPushButton { padding-right: 16px; }")  # For the menu's arrow.
         self.recorder = Recorder()
         self.recorder.failed.connect(dock.fail)
-        self.recorder.cancelled_by_user.connect(lambda: self._say("Cancelled. No movie was saved."))
+        self.recorder.cancelled_by_user.connect(lambda: dock.say("Cancelled. No movie was saved."))
         self.setMenu(QMenu(self, toolTipsVisible=True))
         self.menu().aboutToShow.connect(self._update_menu)
         self.figure = self._offer(
@@ -40,16 +46,22 @@ class PicturesButton(QPushButton):
         self.movie = self._offer(
             "Save movie…", "Through time, through the slices, or once round", self._save_movie
         )
-        self.side_by_side = self._offer(
-            "Side by side",
-            "Scan, diagram and errors of a fit to a map. For a series: scan, direct fit, "
-            "prediction from the other scans, and their difference",
-            self._toggle_side_by_side,
+        self.modes = {
+            name: self._offer(mode.title, mode.tip, partial(self._switch, name))
+            for name in MODES
+            if (mode := mode_named(name)).tip
+        }
+        for action in self.modes.values():
+            action.setCheckable(True)
+        back = dock.guarded(partial(self._scene.set, mode=NORMAL))
+        self.banner = Notice(
+            "The other layers are hidden meanwhile.",
+            INFO_COLOR,
+            ("Back to the view as it was", back),
         )
-        self.side_by_side.setCheckable(True)
-        # napari is not done with a layer when it tells of it.
-        self._soon = QTimer(self, singleShot=True, interval=0)
-        self._soon.timeout.connect(self._on_layers_settled)
+
+    def follow_scene(self) -> None:
+        self.banner.setVisible(self._scene.mode in self.modes)
 
     def _offer(self, text: str, tip: str, act: Callable[[], None]) -> QAction:
         action, guarded = self.menu().addAction(text), self._dock.guarded(act)
@@ -59,15 +71,17 @@ class PicturesButton(QPushButton):
 
     def _update_menu(self) -> None:
         idle = not any(one.busy for one in self.window().findChildren(Recorder))
-        shown = SideBySide.of(self._viewer) is not None
         self.figure.setEnabled(idle)
         self.movie.setEnabled(idle)
-        self.side_by_side.setEnabled(idle and (shown or bool(pictures_of(self._dock.view))))
-        self.side_by_side.setChecked(shown)
+        for name, action in self.modes.items():
+            result, is_on = self._dock.result, self._scene.mode == name
+            suits = result is not None and mode_named(name).suits(result.outcome)
+            action.setEnabled(idle and (is_on or suits))
+            action.setChecked(is_on)
 
     def _save_figure(self) -> None:
         require_picture(self._viewer)
-        answers = questions.ask_figure(self._dock, self._viewer)
+        answers = questions.ask_figure(self._dock, self._scene)
         if answers and (path := self._dock.files.ask_path("Save figure", "figure", FIGURES)):
             QApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
             try:
@@ -79,49 +93,21 @@ class PicturesButton(QPushButton):
 
     def _save_movie(self) -> None:
         require_picture(self._viewer)
-        if not (found := motions(self._viewer)):
+        if not (found := motions(self._scene)):
             raise GrainsError(NOTHING_MOVES)
-        answers = questions.ask_movie(self._dock, self._viewer, found)
+        answers = questions.ask_movie(self._dock, self._scene, found)
         if answers and (path := self._dock.files.ask_path("Save movie", "movie", MOVIES)):
             steps = recording(self._viewer, path, **answers)
             self.recorder.record(steps, lambda notes: self._tell_saved(path, notes))
 
     def _tell_saved(self, path: str, notes: list[str]) -> None:
-        self._say(f"Saved {Path(path).name}.")
+        self._dock.say(f"Saved {Path(path).name}.")
         for note in dict.fromkeys(notes):
             self._dock.messages.add(note, NOTE_COLOR)
 
-    def _say(self, text: str) -> None:
-        self._dock.say(text)
-        self._offer_way_back()
-
-    def _toggle_side_by_side(self) -> None:
-        if SideBySide.of(self._viewer):
-            self._go_back()
-            return
-        SideBySide(self._dock.shown_view)
-        events = self._viewer.layers.events
-        self._dock.listen(
-            "side by side", (events.inserted, self._on_layers), (events.removed, self._on_layers)
-        )
-        self._offer_way_back()
-
-    def _offer_way_back(self) -> None:
-        if SideBySide.of(self._viewer):
-            back = ("Back to the view as it was", self._dock.guarded(self._go_back))
-            self._dock.messages.add("Side by side hides the other layers.", INFO_COLOR, back)
-
-    def _go_back(self) -> None:
-        if shown := SideBySide.of(self._viewer):
-            shown.end()
-
-    def _on_layers(self, event: object) -> None:
-        self._soon.start()
-
-    def _on_layers_settled(self) -> None:
-        if (shown := SideBySide.of(self._viewer)) and shown.superseded:
-            shown.end()
-        if SideBySide.of(self._viewer) is None:
-            self._dock.listen("side by side")
-            if self._dock.messages.text.endswith("hides the other layers."):
-                self._dock.messages.clear()
+    def _switch(self, mode: str) -> None:
+        if self._scene.mode == mode:
+            self._scene.set(mode=NORMAL)
+        else:
+            come_into_view(self._scene, self._dock.shown)
+            self._scene.activate(self._dock.shown, mode=mode)

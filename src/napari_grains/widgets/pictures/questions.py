@@ -3,11 +3,11 @@
 from typing import Any
 
 from magicgui.widgets import CheckBox, FloatSpinBox, SpinBox, Widget
-from napari.components import ViewerModel
 from qtpy.QtWidgets import QWidget
 
 from napari_grains.layers.export.figures import FIGURE_WIDTH, SIDES, checked_size
 from napari_grains.layers.export.movies import FPS, MOST_FRAMES, MOVIE_WIDTH, SPEEDS, Motion
+from napari_grains.layers.scene.state import Scene
 from napari_grains.widgets.common import dialogs
 from napari_grains.widgets.common.parts import choice, side_by_side
 
@@ -25,15 +25,13 @@ PARTS = {
 _last_answers: dict[str, dict[str, Any]] = {}
 
 
-def ask_figure(parent: QWidget, viewer: ViewerModel) -> dict[str, Any] | None:
+def ask_figure(parent: QWidget, scene: Scene) -> dict[str, Any] | None:
     """The keywords of `save_figure`; None if the user cancels."""
     text = "The view is drawn anew at this size, and holds all that the canvas shows."
-    return _ask(parent, viewer, "Save figure", text, FIGURE_WIDTH, {})
+    return _ask(parent, scene, "Save figure", text, FIGURE_WIDTH, {})
 
 
-def ask_movie(
-    parent: QWidget, viewer: ViewerModel, motions: dict[str, Motion]
-) -> dict[str, Any] | None:
+def ask_movie(parent: QWidget, scene: Scene, motions: dict[str, Motion]) -> dict[str, Any] | None:
     """The keywords of `save_movie`; None if the user cancels."""
     tip = "A turn needs the 3D view. A sweep needs a volume in the 2D view, or smooth grains"
     motion = choice("Motion", tip, {MOTIONS[name]: name for name in motions})
@@ -49,12 +47,12 @@ def ask_movie(
     offer_frames()
     fields = {"motion": motion, "frames": frames, "fps": fps}
     text = "Each frame is a figure of the view. Afterwards the viewer is as it was."
-    return _ask(parent, viewer, "Save movie", text, MOVIE_WIDTH, fields)
+    return _ask(parent, scene, "Save movie", text, MOVIE_WIDTH, fields)
 
 
 def _ask(
     parent: QWidget,
-    viewer: ViewerModel,
+    scene: Scene,
     title: str,
     text: str,
     width: int,
@@ -64,7 +62,7 @@ def _ask(
     sides = [
         SpinBox(value=side, min=SIDES[0], max=SIDES[1], step=100, name=name, tooltip=f"The {name}")
         for name, side in zip(
-            ("width", "height"), last.get("size") or checked_size(viewer, None, width), strict=True
+            ("width", "height"), last.get("size") or checked_size(scene, None, width), strict=True
         )
     ]
     size = side_by_side("Pixels", "The width and the height, with lettering and key", *sides)

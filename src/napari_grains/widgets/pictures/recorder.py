@@ -16,6 +16,8 @@ class Recorder(JobBar):
         super().__init__()
         self._steps: Generator[float, None, None] | None = None
         self._notes: list[str] = []
+        self._stepping = False
+        """A step may wait for napari's slicing, and Qt's events go on meanwhile."""
         self._window: QWidget = self
         self.stop_button.hide()
         self.text.setText("Recording. Leave the view as it is meanwhile.")
@@ -43,7 +45,8 @@ class Recorder(JobBar):
             self._steps = None
             self._window.removeEventFilter(self)
             self._finish()
-            steps.close()
+            if not self._stepping:
+                steps.close()
 
     def eventFilter(self, window: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Close and self.busy:
@@ -60,14 +63,20 @@ class Recorder(JobBar):
         )
 
     def _poll(self) -> None:
-        if self._steps is None or self._docks_are_working():
+        if (steps := self._steps) is None or self._stepping or self._docks_are_working():
             return
         try:
             with collected_notes() as notes:
-                share = next(self._steps, None)
+                self._stepping = True
+                share = next(steps, None)
         except Exception as error:
             self.cancel()
             self.failed.emit(error)
+            return
+        finally:
+            self._stepping = False
+        if self._steps is not steps:  # It was cancelled during the step.
+            steps.close()
             return
         self._notes += notes
         if share is None:

@@ -1,7 +1,7 @@
 """Measured against diagram, and histograms."""
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,14 @@ from qtpy.QtCore import Signal
 from napari_grains.errors import collected_notes
 from napari_grains.layers.drawing.palettes import value_range
 from napari_grains.layers.results.neighbors import misorientation_histogram
-from napari_grains.layers.results.tables import Tables
+from napari_grains.layers.results.tables import GrainTables
+from napari_grains.layers.scene.state import Scene
 from napari_grains.quality.report import heading
 from napari_grains.widgets.common.plots import BLUE, GREY, ORANGE, Draw, Plots, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.backend_bases import MouseEvent
 
 COMPARED = {
     "equivalent_diameter": "Size",
@@ -23,11 +28,11 @@ MISORIENTATION = "Misorientation: histogram"
 PICK_PIXELS = 15
 
 
-class PlotTab(Plots):
+class ComparisonTab(Plots):
     grain_chosen = Signal(object)
 
-    def __init__(self, viewer: Any) -> None:
-        super().__init__(viewer, "Click a point to select its grain")
+    def __init__(self, scene: Scene) -> None:
+        super().__init__(scene, "Click a point to select its grain")
         self._grains = pd.DataFrame()
         self._columns: dict[str, str] = {}
         self._grain: int | None = None
@@ -38,7 +43,7 @@ class PlotTab(Plots):
     def needs_faces(self) -> bool:
         return bool(self.choice.choices) and self.choice.value == MISORIENTATION
 
-    def show_grains(self, grains: pd.DataFrame, tables: Tables, step: int) -> None:
+    def show_grains(self, grains: pd.DataFrame, tables: GrainTables, step: int) -> None:
         """``grains`` are the rows that pass the filter, without their attributes."""
         plots: dict[str, Draw] = {}
         self._grains, self._columns = grains, {}
@@ -49,7 +54,7 @@ class PlotTab(Plots):
                 self._columns[f"{title}: measured against diagram"] = name
             if f"cell_{name}" in grains:
                 plots[f"{title}: histogram"] = partial(self._histogram, name, label)
-        if tables.oriented:
+        if tables.is_oriented:
             plots[MISORIENTATION] = partial(self._misorientations, tables, step)
         self.set_plots(plots)
 
@@ -69,7 +74,7 @@ class PlotTab(Plots):
         found = points[self._grains["id"].to_numpy() == self._grain] if len(points) else points
         self.mark(point=found[0] if len(found) else None)
 
-    def _scatter(self, name: str, label: str, axes: Any) -> pd.DataFrame:
+    def _scatter(self, name: str, label: str, axes: "Axes") -> pd.DataFrame:
         points = self.points()
         ends = value_range(points)
         axes.plot(ends, ends, color=GREY, lw=0.8)
@@ -81,7 +86,7 @@ class PlotTab(Plots):
         names = {name: f"{label}, measured", f"cell_{name}": f"{label}, diagram"}
         return self._grains[["id", *names]].rename(columns=names)
 
-    def _histogram(self, name: str, label: str, axes: Any) -> pd.DataFrame:
+    def _histogram(self, name: str, label: str, axes: "Axes") -> pd.DataFrame:
         looks = {name: ("measured", ORANGE), f"cell_{name}": ("diagram", BLUE)}
         values = self._grains.filter(list(looks))
         low, high = value_range(values.to_numpy(float))
@@ -98,7 +103,7 @@ class PlotTab(Plots):
         axes.legend()
         return numbers
 
-    def _misorientations(self, tables: Tables, step: int, axes: Any) -> pd.DataFrame | None:
+    def _misorientations(self, tables: GrainTables, step: int, axes: "Axes") -> pd.DataFrame | None:
         axes.set(xlabel="Misorientation (°)", ylabel=f"Faces on {tables.basis}")
         if tables.faces is None:
             return None
@@ -115,8 +120,8 @@ class PlotTab(Plots):
         axes.legend()
         return bins.rename(columns={end: f"misorientation {end} (°)" for end in ("from", "to")})
 
-    def _on_click(self, event: Any) -> None:
-        if len(points := self.points()):
+    def _on_click(self, event: "MouseEvent") -> None:
+        if len(points := self.points()) and self.axes is not None:
             offsets = self.axes.transData.transform(points) - (event.x, event.y)
             distances = np.nan_to_num(np.hypot(*offsets.T), nan=np.inf)
             if distances.min() <= PICK_PIXELS * self.canvas.device_pixel_ratio:

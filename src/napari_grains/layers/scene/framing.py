@@ -1,26 +1,25 @@
-"""How much of the scene a picture must hold, and how panels share its room."""
+"""How much of the view a picture must hold, and how panels share its room."""
 
 import itertools
 
 import numpy as np
-from napari.components import ViewerModel
 from numpy.typing import ArrayLike
 
-from napari_grains.layers.pictures.stand_in import stand_ins
+from napari_grains.layers.scene.state import Scene
 
 BORDER = 1.05
 """A picture is this much larger than the layers in it."""
 
 
-def field_of_view(viewer: ViewerModel, any_side: bool = False) -> np.ndarray:
+def field_of_view(scene: Scene, any_side: bool = False) -> np.ndarray:
     """The height and width that a panel shows, less the empty space around the layers.
 
     With ``any_side``, a volume also has room to turn.
     """
+    viewer = scene.viewer
     camera, shown = viewer.scene.camera, list(viewer.dims.displayed)
     whole = np.divide(viewer.canvas.viewbox_size(viewer.layers), camera.zoom)
-    layers = [layer for layer in viewer.layers if layer.visible]
-    layers += [one.source for one in stand_ins(viewer) if one.on_screen]
+    layers = [layer for layer in viewer.layers if layer.visible] + scene.plan.smoothed
     if not layers or (len(shown) == 3 and camera.perspective):
         return whole
     common, units = viewer.layers.get_extent(layers), viewer.layers.extent.units

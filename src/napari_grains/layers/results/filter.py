@@ -1,4 +1,4 @@
-"""What the user has asked to see."""
+"""Keeping the grains of some sizes, or those inside the sample."""
 
 from dataclasses import dataclass
 
@@ -22,7 +22,7 @@ class Filter:
         return self != Filter()
 
     def columns(self, grains: pd.DataFrame) -> set[str]:
-        """Those that it reads."""
+        """The columns that it needs."""
         wanted = {diameter_column(grains): self.is_on, "touches_surface": self.interior}
         return {name for name, read in wanted.items() if read}
 
@@ -34,20 +34,3 @@ class Filter:
         if self.interior:
             keep &= ~grains["touches_surface"].to_numpy(bool)
         return keep
-
-
-@dataclass(frozen=True)
-class Display:
-    isolate: bool = False
-    neighbors: bool = False
-    boundaries: bool = False
-    ellipsoids: bool = False
-    color_by: str = ""
-    """A key of `color_options`."""
-    on_map: bool = False
-    """Whether colours, the cut and the surfaces show the measured grains, and not the cells."""
-    cut_axis: int | None = None
-    cut_at: float = 0.5
-    smooth_grains: bool = False
-    smooth_cells: bool = False
-    apart: float = 0.0

@@ -1,0 +1,22 @@
+"""What grains and their boundaries can be coloured by."""
+
+from importlib import import_module
+
+from napari_grains.layers.drawing.colorings.coloring import ColorChoice
+from napari_grains.layers.results.tables import GrainTables
+from napari_grains.quality.report import heading
+
+KINDS = ["own", "crystals", "growth", "columns", "faces"]
+"""The modules of this package that have a function ``choices``, in the order of the list."""
+
+
+def color_choices(tables: GrainTables) -> dict[str, ColorChoice]:
+    """All that a result can be coloured by, by key. No two have the same ``words``."""
+    found: dict[str, ColorChoice] = {}
+    for kind in KINDS:
+        for choice in import_module(f"{__name__}.{kind}").choices(tables):
+            words = choice.words or heading(choice.title, choice.unit)
+            while any(words == other.words for other in found.values()):
+                words += " (given)"
+            found.setdefault(choice.key, choice._replace(words=words))
+    return found

@@ -1,1 +1,0 @@
-"""Looking at single grains of a result."""

@@ -1,1 +1,0 @@
-"""Smooth views of grains, and figures and movies of the viewer."""
