@@ -54,12 +54,12 @@ contributions:
   readers:
     - command: napari-grains.read
       accepts_directories: true
-      filename_patterns: ["*.tif", "*.tiff", "*.btf", "*.h5", "*.hdf5", "*.hdf", "*.dream3d", "*.mat", "*.npy", "*.zarr", "*.tesr", "*.vti", "*.csv", "*.tsv", "*.txt", "*.dat", "*.gff", "*.ang", "*.ctf", "*.inl", "*.out", "*.map", "*.vtk", "*.npz", "*.png", "*.grains"]
+      filename_patterns: ["*.tif", "*.tiff", "*.btf", "*.h5", "*.hdf5", "*.hdf", "*.dream3d", "*.mat", "*.npy", "*.zarr", "*.tesr", "*.vti", "*.csv", "*.tsv", "*.txt", "*.dat", "*.gff", "*.ang", "*.ctf", "*.h5oina", "*.oh5", "*.cpr", "*.crc", "*.inl", "*.out", "*.map", "*.ubi", "*.vtk", "*.npz", "*.png", "*.grains"]
   writers:
     - command: napari-grains.write_labels
       display_name: grains, with their scale
       layer_types: [labels]
-      filename_extensions: [.tif, .tiff, .grains, .zarr, .vti, .tesr]
+      filename_extensions: [.tif, .tiff, .grains, .zarr, .vti, .tesr, .inp]
     - command: napari-grains.write_result
       display_name: diagram or growth model
       layer_types: ["labels+", "points*", "tracks*"]

@@ -13,7 +13,7 @@ from napari_grains.cli import flags
 from napari_grains.errors import GrainsError
 from napari_grains.fitting.methods import METHODS
 from napari_grains.io.formats import offered
-from napari_grains.io.reading import natural_order
+from napari_grains.io.reading import FRAMES, natural_order
 from napari_grains.workflows.settings import FitSettings, GrowthSettings, Settings
 
 FORMATS = tuple(suffix[1:] for suffix in offered("cells", "voxels", "surfaces", "table"))
@@ -114,7 +114,7 @@ def _add_common(parser: argparse.ArgumentParser, kind: type[Settings]) -> None:
     add("--scheduler", metavar="ADDRESS", help="of a dask.distributed cluster")
     flags.add_flags(parser, kind)
     add = parser.add_argument_group("reading").add_argument
-    add("--dataset", metavar="NAME", help="which map, where a file holds several")
+    add("--dataset", metavar="NAME", help="which map or scan, where a file holds several")
     add("--axes", help="of the array, such as zyx or tyx")
     add("--columns", type=flags.columns, metavar="ROLE=NAME,...", help="as in x=X1,y=X2")
     add("--threshold", type=float, metavar="DEGREES", help="below which pixels join; default: 5")
@@ -124,3 +124,5 @@ def _add_common(parser: argparse.ArgumentParser, kind: type[Settings]) -> None:
         help="of the crystals, such as m-3m, where the file gives none",
     )
     add("--angle-unit", choices=("degrees", "radians"), help="of Euler angles, likewise")
+    text = "; ".join(f"{name}: {frame.words}" for name, frame in FRAMES.items())
+    add("--frame", choices=list(FRAMES), help=f"of Euler angles, which are then turned. {text}")

@@ -15,7 +15,7 @@ from napari_grains.cli.outputs import Outputs
 from napari_grains.data.series import GrainSeries, NotAligned
 from napari_grains.errors import GrainsError
 from napari_grains.io.faults import shortened
-from napari_grains.io.formats.damask import STILL_TO_ADD
+from napari_grains.io.formats import abaqus, damask
 from napari_grains.io.overwriting import protecting
 from napari_grains.io.reading import Opened
 from napari_grains.linking.correspondence import Untracked
@@ -122,7 +122,8 @@ class _Batch:
             files = self.outputs.write(name, method, result.to_save(method), tables, step)
             facts = {"method": method, "grains": grains, "unit": grid.unit}
             self.console.record(**fields, **facts, **fit.measures, outputs=files)
-        self._tell([STILL_TO_ADD] if self.arguments.solver else [])
+        self._tell([damask.STILL_TO_ADD] if self.arguments.solver else [])
+        self._tell([abaqus.STILL_TO_ADD] if "inp" in self.arguments.format else [])
         columns = {method: fit.measures for method, fit in result.fits.items()}
         self.console.show(f"{title}: {grains:,} grains on {grid}", measures_text(columns, grid))
 

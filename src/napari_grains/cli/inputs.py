@@ -10,10 +10,11 @@ from napari_grains.data.grain_map import GrainMap
 from napari_grains.data.moments import Moments
 from napari_grains.data.series import GrainSeries
 from napari_grains.errors import GrainsError
+from napari_grains.io.opening.finding import without_companions
 from napari_grains.io.reading import Opened, files_in, is_folder, open_file, settled
 from napari_grains.progress import Progress
 
-READING = ("dataset", "axes", "columns", "threshold", "symmetry", "angle_unit")
+READING = ("dataset", "axes", "columns", "threshold", "symmetry", "angle_unit", "frame")
 """The flags that go to the reader."""
 
 
@@ -22,8 +23,10 @@ def fit_inputs(arguments: Namespace) -> list[Path]:
     inputs: list[Path] = []
     for path in arguments.paths:
         files = []
-        with suppress(OSError):  # A path that is at fault stays, to fail when its turn comes.
+        # A path that is at fault stays, to fail when its turn comes.
+        with suppress(OSError, GrainsError):
             files = files_in(path) if is_folder(path) else []
+            files = without_companions(files)
         inputs += [path] if not files or _are_slices(files, arguments) else files
     return inputs
 

@@ -36,8 +36,15 @@ _GROUPS = {
 }
 _NAMES = {name: own for own, (*_, names) in _GROUPS.items() for name in (own, *names.split())}
 
+# OIM numbers the point groups from 100 on. These are the last codes of SYMMETRIES, in order.
+_LAST_POINT_GROUPS = (101, 104, 107, 110, 114, 116, 119, 122, 126, 128, 131, 134, 137)
+_POINT_GROUP_CODES = {
+    code: SYMMETRIES[bisect_left(_LAST_POINT_GROUPS, code)] for code in range(100, 138)
+}
+
 _CODES = {
-    "ang": {code: _NAMES[str(code)] for code in (1, 2, 20, 21, 22, 4, 42, 3, 32, 6, 62, 23, 43)},
+    "ang": {code: _NAMES[str(code)] for code in (1, 2, 20, 21, 22, 4, 42, 3, 32, 6, 62, 23, 43)}
+    | _POINT_GROUP_CODES,
     "ctf": dict(enumerate(("-1", "12/m1", *LAUE_GROUPS[2:]), start=1)),
     "dream3d": dict(enumerate(("6/mmm", CUBIC, "6/m", "m-3", "-1", "12/m1", *LAUE_GROUPS[2:7]))),
 }
@@ -50,7 +57,8 @@ _CODES["space group"] = {
 def known_symmetry(name: object) -> str | None:
     """One of `SYMMETRIES` for a Laue group, a point group or a crystal system; else None.
 
-    A crystal system stands for its highest group. Numbers are read as in an .ang file.
+    A crystal system stands for its highest group. Numbers are read as in an .ang file, except
+    112 and 121, which are the symbols of point groups.
     """
     text = name.decode(errors="replace") if isinstance(name, bytes) else str(name)
     text = re.sub(r"(\d)[\u0304\u0305]", r"-\1", text.replace("−", "-")).strip(" \t\0'\"")
@@ -60,6 +68,8 @@ def known_symmetry(name: object) -> str | None:
     whole = re.sub(r"[\s_]|(?<=[a-z]{3})-(?=high|low)", "", text).replace("high", "")
     if whole in _NAMES:
         return _NAMES[whole]
+    if re.fullmatch(r"1\d\d", whole, re.ASCII):
+        return _POINT_GROUP_CODES.get(int(whole))
     # Such as "Cubic (Oh) [m-3m]", where the last word says most.
     words = re.findall(r"[^\s()\[\],]+", text)
     system = known_symmetry(words[0]) if len(words) > 1 and words[0][:3].isalpha() else None
@@ -76,9 +86,15 @@ def laue_group(name: object) -> str:
     return symmetry
 
 
-def symmetry_of_code(code: int, kind: str) -> str | None:
+def symmetry_in_file(written: object) -> str | None:
+    """As `known_symmetry`, for a file, in which 112 and 121 are OIM's codes too."""
+    code = re.fullmatch(r"\s*(112|121)(\.0*)?\s*", str(written))
+    return _POINT_GROUP_CODES[int(code[1])] if code else known_symmetry(written)
+
+
+def symmetry_of_code(code: float | None, kind: str) -> str | None:
     """The symmetry for a number of the ``kind`` "ang", "ctf", "dream3d" or "space group"."""
-    return _CODES[kind].get(int(code))
+    return None if code is None or code % 1 else _CODES[kind].get(int(code))
 
 
 @cache

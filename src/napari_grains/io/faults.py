@@ -13,6 +13,11 @@ from napari_grains.progress import Progress, tell
 MOST_LISTED = 12
 """Names in one message. More would push the remedy out of sight."""
 
+NO_SLICE = (
+    "Its grains are made from orientations and numbered slice by slice, so the slices make no "
+    "volume. Segment them together, in DREAM.3D for example."
+)
+
 _NO_FILE = (FileNotFoundError, IsADirectoryError, NotADirectoryError)
 
 

@@ -12,12 +12,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from napari_grains.crystal.frames import FRAMES
+from napari_grains.data.checks import require_choice
 from napari_grains.errors import GrainsError
 from napari_grains.progress import Progress
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Source: TypeAlias = PathLike | pd.DataFrame
 """A table of attributes."""
+GivenSymmetry: TypeAlias = str | Mapping[Any, str] | None
+"""A Laue group for all phases, or one for each by its name or number."""
 
 
 class Default(Enum):
@@ -46,8 +50,9 @@ class Options:
     attributes: Source | Sequence[Source] | None = None
     threshold: float = 5
     min_size: int = 1
-    symmetry: str | Mapping[Any, str] | None = None
+    symmetry: GivenSymmetry = None
     angle_unit: str | None = None
+    frame: str | None = None
     progress: Progress | None = None
 
     def __post_init__(self) -> None:
@@ -58,6 +63,9 @@ class Options:
             object.__setattr__(self, "background", sorted(self.background))
         if self.angle_unit not in (None, "degrees", "radians"):
             raise GrainsError(f"The angle unit is 'degrees' or 'radians', not {self.angle_unit!r}.")
+        if self.frame is not None:
+            object.__setattr__(self, "frame", self.frame.strip().lower())
+            require_choice("frame", self.frame, FRAMES)
         if self.axes is None:
             return
         letters = str(self.axes).lower()
@@ -113,4 +121,5 @@ _KINDS: dict[str, tuple[Callable[[object], bool], str]] = {
         "a Laue group such as 'm-3m', or a dictionary with one for each phase",
     ),
     "angle_unit": (lambda value: isinstance(value, str), "'degrees' or 'radians'"),
+    "frame": (lambda value: isinstance(value, str), f"one of {', '.join(FRAMES)}"),
 }

@@ -5,7 +5,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from napari_grains.crystal.frames import FRAMES, in_map_frame
+from napari_grains.crystal.orientations import has_orientations
+from napari_grains.data.checks import set_fields
+from napari_grains.data.series import GrainSeries
 from napari_grains.errors import Note, collected_notes, warn
+from napari_grains.growth.model import GrowthModel
 from napari_grains.io.assembly import Opened, opened
 from napari_grains.io.attaching import attached
 from napari_grains.io.faults import (
@@ -21,10 +26,11 @@ from napari_grains.io.opening.finding import (
     files_in,
     files_meant,
     find,
+    kind_of,
     without_companions,
 )
 from napari_grains.io.opening.joining import joined
-from napari_grains.io.opening.notes import settled
+from napari_grains.io.opening.notes import settled, unused
 from napari_grains.io.opening.paths import (
     absolute_paths,
     is_folder,
@@ -33,9 +39,11 @@ from napari_grains.io.opening.paths import (
     times_in_names,
 )
 from napari_grains.io.options import Default, Options, PathLike, Source
+from napari_grains.io.stored import FileContent
 from napari_grains.progress import Progress, tell
 
 __all__ = [
+    "FRAMES",
     "PATTERNS",
     "ColumnsNeeded",
     "NotOurs",
@@ -44,6 +52,7 @@ __all__ = [
     "accepts",
     "files_in",
     "is_folder",
+    "kind_of",
     "natural_order",
     "open_file",
     "read",
@@ -72,6 +81,7 @@ def read(
     min_size: int = 1,
     symmetry: str | Mapping[Any, str] | None = None,
     angle_unit: str | None = None,
+    frame: str | None = None,
     progress: Progress | None = None,
 ) -> Any:
     """Read a grain map, a series of scans, a table of grains, or a saved result.
@@ -86,7 +96,7 @@ def read(
         own times, or else in natural order (2 before 10). A list stays in its own order if it
         comes with ``times``, or has no times and comes with a list of ``attributes``.
     dataset : str, optional
-        Which map to read where a file holds several. The error that asks for it lists them.
+        Which map or scan to read where a file holds several. The error that asks for it lists them.
     axes : str, optional
         A letter for each axis of the array, such as "tyx" or "zyx"; "xyz" transposes it.
         With "zyx", files of one slice each make a volume.
@@ -114,14 +124,17 @@ def read(
         one table for all scans, or a folder or a list with one for each. Tables go with the
         scans that they are named after, or else in the order of their numbers or of the list.
     threshold : float, default 5
-        Where grains are made from orientations, as for .ang and .ctf: the misorientation in
+        Where grains are made from orientations, as for an EBSD scan: the misorientation in
         degrees below which neighbouring pixels join.
     min_size : int, default 1
         Likewise, the number of pixels below which a speck is merged into a neighbour.
     symmetry : str or dict, optional
         The crystals' Laue group, such as "m-3m" or "6/mmm", or one for each phase.
     angle_unit : {"degrees", "radians"}, optional
-        That of Euler angles in a table or a DREAM.3D file.
+        That of Euler angles in a table, an EBSD scan or a DREAM.3D file.
+    frame : {"edax1", "edax2", "edax3", "edax4", "x180", "y180", "z180"}, optional
+        The frame of the Euler angles, from which they are turned into that of the map: one of
+        EDAX's settings, or half a turn about an axis. By default they are taken as written.
     progress : callable, optional
         Called with the share that is done and a text. It may raise `Cancelled`.
 
@@ -166,6 +179,7 @@ def read(
         min_size=min_size,
         symmetry=symmetry,
         angle_unit=angle_unit,
+        frame=frame,
         progress=progress,
     )
     for note in result.notes:
@@ -182,6 +196,8 @@ def open_file(
         given = Options(**options, progress=report)
         tell(report, 0, "Reading")
         result = _opened(path, given)
+        if given.frame is not None:
+            _turn_into_map_frame(result.content, given.frame)
         tell(report, 1, "Reading")
     return result._replace(notes=settled([*result.notes, *later], given.given()))
 
@@ -206,3 +222,15 @@ def _opened(path: PathLike | Sequence[PathLike], given: Options) -> Opened:
         result.content, given.attributes, given, result.name, None if unordered else order or ()
     )
     return result._replace(content=content)
+
+
+def _turn_into_map_frame(content: FileContent, frame: str) -> None:
+    """Change the orientations of content that is not yet anyone else's."""
+    if isinstance(content, GrowthModel):
+        warn(unused("frame", "a saved model has its orientations already"))
+        return
+    scans = content.scans if isinstance(content, GrainSeries) else [content]
+    if not any(has_orientations(scan.attributes) for scan in scans):
+        warn(unused("frame", "the file has no orientations"))
+    for scan in scans:
+        set_fields(scan, attributes=in_map_frame(scan.attributes, frame))

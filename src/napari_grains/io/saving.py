@@ -106,8 +106,8 @@ def save(
         holds nothing but what napari-grains wrote.
     content : Diagram, GrowthModel, GrainMap, GrainSeries, Moments, Report or DataFrame
         A diagram or a model goes whole into .grains, and its parameters into .csv. Like a map
-        or a series of maps, it goes as voxels into .tif, .zarr, .vti or .tesr, and in 3D as
-        surfaces into .vtu, .ply or .stl. Tables go into .csv.
+        or a series of maps, it goes as voxels into .tif, .zarr, .vti or .tesr, as elements
+        into Abaqus's .inp, and in 3D as surfaces into .vtu, .ply or .stl. Tables go into .csv.
     grid : Grid, optional
         The grid to draw a diagram or a model on; by default its own.
     times : float or (m,) array_like, optional

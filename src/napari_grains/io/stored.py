@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 
 FileContent: TypeAlias = GrainMap | GrainSeries | Moments | Diagram | GrowthModel
 """Whatever a file may hold."""
+
+Question: TypeAlias = Literal["orientations", "grains"]
+"""What a user is asked before a file is read: how to make grains, or what a table's columns are."""
 
 OWN_KEY = "napari_grains"
 """The name under which our exports keep what their format has no exact field for."""
@@ -76,6 +79,13 @@ class Loaded(NamedTuple):
     notes: Sequence[str] = ()
     time: float | None = None
     time_unit: str = ""
+
+
+class Converted(NamedTuple):
+    """The grains of a binary file, as the text table that the same ``program`` would write."""
+
+    program: str
+    text: str
 
 
 def unstated_axes(shape: Sequence[int]) -> str:

@@ -19,6 +19,7 @@ from napari_grains.kernels.nets import faces, smoothing
 from napari_grains.progress import Progress, part, tell
 from napari_grains.surfaces.lattice import Cut, Lattice, Voxels, bounds_of
 from napari_grains.surfaces.mesh import Mesh
+from napari_grains.surfaces.untangling import untangled
 from napari_grains.surfaces.volumes import restore_volumes
 from napari_grains.surfaces.walls import move_onto_walls
 
@@ -48,6 +49,7 @@ def mesh_of(
     grains: ArrayLike | None = None,
     cut: Cut | None = None,
     triangles: int | None = MOST_TRIANGLES,
+    for_meshing: bool = False,
     progress: Progress | None = None,
 ) -> Mesh:
     """The surfaces of all grains, or of ``grains``, each closed by the box and the ``cut``.
@@ -55,6 +57,7 @@ def mesh_of(
     A diagram is meshed on ``grid`` and ``within`` a sample, by default its own. To keep to the
     limit on ``triangles``, only every few voxels are looked at, and grains smaller than that may
     be missed. None gives full detail. A cut that leaves nothing gives a mesh with no triangle.
+    ``for_meshing`` gives up a little smoothness so that no triangles cross, fold or lack an area.
     """
     require_3d(content.ndim if isinstance(content, Diagram) else content.grid.ndim)
     if triangles is not None and not triangles >= 12:
@@ -68,17 +71,23 @@ def mesh_of(
     else:
         grid, read = content.grid, partial(read_region, content.labels)
         voxels = Voxels(read, grid, content.background, bounds_of(grid, cut), wanted)
-    lattice = voxels.lattice(triangles, part(progress, 0, 0.2))
+    building = part(progress, 0, 0.5) if for_meshing else progress
+    lattice = voxels.lattice(triangles, part(building, 0, 0.2))
     corners, quads, sides = lattice.faces()
-    points, on_edge = _smoothed(lattice, corners, quads, sides, part(progress, 0.25, 0.8))
+    points, on_edge = _smoothed(lattice, corners, quads, sides, part(building, 0.25, 0.8))
     points = lattice.in_grid(points)
+    earlier = [points.copy()] if for_meshing and isinstance(content, Diagram) else []
     if isinstance(content, Diagram):
-        tell(progress, 0.8, "Finding the walls")
+        tell(building, 0.8, "Finding the walls")
         move_onto_walls(content, grid, lattice, corners, quads, sides, points)
         faces.shorten_diagonals(points.astype(np.float32), quads)
+    halves = quads.take([0, 1, 2, 0, 2, 3], axis=1).reshape(-1, 3)
+    if for_meshing:
+        stages = [points, *earlier, lattice.in_grid(corners)]
+        points = untangled(stages, halves, part(progress, 0.5, 1))
     return Mesh(
         points * grid.spacing + grid.origin,
-        quads.take([0, 1, 2, 0, 2, 3], axis=1).reshape(-1, 3),
+        halves,
         np.repeat(sides, 2, axis=0),
         on_edge,
         lattice.ids,

@@ -6,6 +6,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import napari_grains as ng
+from napari_grains.crystal.lattice import LATTICE
 from napari_grains.io.options import Options
 from napari_grains.io.tables.attributes import read_attributes
 
@@ -121,7 +122,8 @@ def test_orientations_in_any_form(opened, names, values, doubtful):
     rows = pd.DataFrame(values.reshape(40, -1), columns=names).assign(**PLACES)
     found, warned, told = opened(rows)
     assert degrees_off(found) < 1e-6
-    assert (list(found.attributes), bool(warned)) == (EULER, doubtful)
+    cell = LATTICE if "UBI11" in names else []
+    assert (list(found.attributes), bool(warned)) == (EULER + cell, doubtful)
     assert "cubic (m-3m) is assumed" in told
 
 

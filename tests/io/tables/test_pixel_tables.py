@@ -4,10 +4,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import napari_grains as ng
-from napari_grains.io.options import Options
-from napari_grains.io.reading import ColumnsNeeded, SeveralCandidates, accepts, open_file
-from napari_grains.io.tables.reader import kind_of, read_slices
-from napari_grains.io.tables.text import table as text_table
+from napari_grains.io.reading import ColumnsNeeded, SeveralCandidates, accepts, kind_of, open_file
+from napari_grains.io.text import table as text_table
 from napari_grains.kernels.segmenting.euler import euler_quaternions
 
 EULER = ["phi1", "Phi", "phi2"]
@@ -107,7 +105,7 @@ def test_pixels_without_ids_are_joined_by_orientation(table, opened):
     for setting in ({"threshold": 5.4}, {"min_size": 2}):
         assert_same_grains(opened(rows, **setting)[0].labels, FLAT)
     assert (kind_of(table(rows)), accepts(table(rows))) == ("orientations", True)
-    assert kind_of(table(pixels(FLAT))) == "pixels"
+    assert kind_of(table(pixels(FLAT))) is None
 
 
 def test_grains_on_a_lattice_stay_grains(table, opened):
@@ -207,7 +205,7 @@ def test_moose_and_inl(opened, name, header):
 def test_a_matrix_of_ids(table, layout):
     path = table(pd.DataFrame(FLAT * 1.0).to_csv(**layout))
     np.testing.assert_array_equal(ng.read(path).labels, FLAT)
-    assert (accepts(path), kind_of(path)) == (True, "matrix")
+    assert (accepts(path), kind_of(path)) == (True, None)
 
 
 def test_the_kernel_gives_the_quaternions_of_scipy():
@@ -229,12 +227,12 @@ def test_grains_join_across_the_files_of_slices(table):
         rows = pixels(labels)[[*EULER, "x", "y"]].assign(iq=1, ci=1, phase=0)
         rows[EULER] = np.radians(rows[EULER])
         paths.append(table(header + lines(rows), name=f"{index}.ang"))
-    volume = read_slices(paths, Options(threshold=0.1))
+    volume = open_file(paths, axes="zyx", threshold=0.1).content
     assert_same_grains(np.asarray(volume.labels), SOLID)
-    assert (volume.spacing, {*volume.attributes["phase"]}) == ([0.5, 0.25], {"Iron"})
+    assert (volume.grid.spacing[1:], {*volume.attributes["phase"]}) == ((0.5, 0.25), {"Iron"})
     table(header.replace("43", "62") + lines(rows), name="2.ang")
     with pytest.raises(ng.GrainsError, match=r"2\.ang: .*phases are not those of 0\.ang"):
-        read_slices(paths, Options())
+        open_file(paths, axes="zyx")
 
 
 def test_a_strong_texture_on_a_lattice_is_not_taken_for_pixels_silently(opened, tmp_path):

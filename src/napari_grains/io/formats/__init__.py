@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Literal
 
 from napari_grains.io.export import Export
-from napari_grains.io.formats import matlab, meshes, npy, npz, ome_zarr, png, results, text
+from napari_grains.io.formats import abaqus, matlab, meshes, npy, npz, ome_zarr, png, results, text
+from napari_grains.io.formats.ebsd import cpr
+from napari_grains.io.formats.ebsd import reader as ebsd
 from napari_grains.io.formats.hdf5 import reader as hdf5
 from napari_grains.io.formats.tesr import reader as tesr_reader
 from napari_grains.io.formats.tesr import writer as tesr_writer
@@ -18,7 +20,8 @@ from napari_grains.io.formats.tiff import writer as tiff_writer
 from napari_grains.io.formats.vtk import legacy, vti
 from napari_grains.io.options import Options
 from napari_grains.io.overwriting import has_our_name
-from napari_grains.io.stored import Loaded, Stored
+from napari_grains.io.pixels.scan import PixelScan
+from napari_grains.io.stored import Loaded, Question, Stored
 from napari_grains.progress import Progress
 
 Holds = Literal["cells", "voxels", "surfaces", "table"]
@@ -39,7 +42,8 @@ class Format:
     accepts : whether a file holds grains, where that can be told faster than by reading it
     is_ours : whether a file or folder holds nothing but what `write` wrote
     incidental : whether such files often lie beside the scans, and are no scans themselves
-    read_slices : makes the grains of a volume from files of orientations, a slice each
+    read_scan : gives the pixels of a file of orientations, which may be one slice of a volume
+    question : what to ask the user before reading, as far as a glance tells
     companions : the files that make one image with this one, and are read with it
     """
 
@@ -53,7 +57,8 @@ class Format:
     accepts: Callable[[Path], bool] | None = None
     is_ours: Callable[[Path], bool] = has_our_name
     incidental: bool = False
-    read_slices: Callable[[list[Path], Options], Stored] | None = None
+    read_scan: Callable[[Path, Options], PixelScan] | None = None
+    question: Callable[[Path], Question | None] | None = None
     companions: Callable[[Path], set[Path]] | None = None
 
 
@@ -66,7 +71,13 @@ FORMATS = (
         tiff_writer.write,
         companions=tiff_reader.companions,
     ),
-    Format((".h5", ".hdf5", ".hdf", ".dream3d"), "HDF5", hdf5.read),
+    Format(
+        (".h5", ".hdf5", ".hdf", ".dream3d"),
+        "HDF5",
+        hdf5.read,
+        read_scan=hdf5.read_scan,
+        question=hdf5.question,
+    ),
     Format((".mat",), "MATLAB", matlab.read),
     Format((".npy",), "NumPy array", npy.read),
     Format((".zarr",), "OME-Zarr labels", ome_zarr.read, ome_zarr.write, is_ours=ome_zarr.is_ours),
@@ -80,14 +91,49 @@ FORMATS = (
         is_ours=tesr_writer.is_ours,
     ),
     Format(
-        (".csv", ".tsv", ".txt", ".dat", ".gff", ".ang", ".ctf", ".inl", ".out", ".map"),
+        (".inp",),
+        "Abaqus mesh, an element for each voxel",
+        write=abaqus.write,
+        one_time=True,
+        is_ours=abaqus.is_unedited,
+    ),
+    Format(
+        (".ang", ".ctf"),
+        "EBSD scan in text",
+        text.read,
+        holds="table",
+        accepts=text.accepts,
+        read_scan=text.read_scan,
+        question=text.question,
+        incidental=True,
+    ),
+    Format(
+        (".h5oina", ".oh5"),
+        "EBSD scan in HDF5",
+        hdf5.read,
+        read_scan=hdf5.read_scan,
+        question=hdf5.question,
+        incidental=True,
+    ),
+    Format(
+        (".cpr", ".crc"),
+        "Channel 5 project",
+        ebsd.read_project,
+        read_scan=cpr.read,
+        question=lambda _: "orientations",
+        incidental=True,
+        companions=cpr.companions,
+    ),
+    Format(
+        (".csv", ".tsv", ".txt", ".dat", ".gff", ".inl", ".out", ".map", ".ubi"),
         "Table",
         text.read,
         text.write,
         "table",
         written=(".csv", ".tsv"),
         accepts=text.accepts,
-        read_slices=text.read_slices,
+        read_scan=text.read_scan,
+        question=text.question,
         incidental=True,
     ),
     *(

@@ -1,6 +1,5 @@
 """Input for DAMASK's grid solver: a grid of materials, and the file that says what each is."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -9,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from napari_grains.crystal.orientations import Orientations, orientations_of
 from napari_grains.data.grid import Grid
 from napari_grains.data.units import METRES, NO_UNIT
 from napari_grains.engine.runs import renumbered, runs_of
-from napari_grains.errors import GrainsError, Note, collected_notes, warn
+from napari_grains.errors import GrainsError, Note, warn
+from napari_grains.io.formats.materials import Material, materials_of
 from napari_grains.io.formats.vtk import vti
 from napari_grains.io.raster import Frame, Raster
 from napari_grains.progress import Progress, part
@@ -25,12 +24,8 @@ STILL_TO_ADD = (
 
 VOID = "void"
 
-# The symmetries of DAMASK's lattices, with what each leaves for the user to say.
-_LATTICES = {
-    "m-3m": "# Add 'lattice: cF' (face-centred) or 'lattice: cI' (body-centred).",
-    "6/mmm": "lattice: hP\n    c/a: 1.633  # Of packed spheres. Replace it with your crystal's.",
-    "4/mmm": "# Add 'lattice: tI' and 'c/a'.",
-}
+IDEAL_RATIO = 1.633
+"""c/a of packed spheres."""
 
 
 def material_path(path: Path) -> Path:
@@ -57,10 +52,7 @@ def write(
     if not len(ids):
         raise GrainsError("There is no grain to write: every voxel is background.")
     has_void = len(ids) < len(values)
-    with collected_notes():  # No symmetry is assumed here: the lattice is left to the user.
-        grains = orientations_of(attributes, ids)
-    stated = attributes.reindex(ids, columns=["symmetry"])["symmetry"].notna().to_numpy()
-    lines = list(_material_lines(ids, grains, stated, has_void))
+    lines = list(_material_lines(ids, attributes, has_void))
     numbered = partial(renumbered, ids, np.arange(len(ids)), len(ids), np.int32)
 
     def frame(index: int) -> Frame:
@@ -85,10 +77,8 @@ def in_metres(grid: Grid) -> Grid:
     return Grid(grid.shape, spacing, origin, "m", grid.periodic)
 
 
-def _material_lines(
-    ids: np.ndarray, grains: Orientations, stated: np.ndarray, has_void: bool
-) -> Iterator[str]:
-    phases, symmetries = _phases(grains, stated)
+def _material_lines(ids: np.ndarray, attributes: pd.DataFrame, has_void: bool) -> Iterator[str]:
+    grains, phases, places = materials_of(attributes, ids, [VOID])
     yield f"# Written by napari-grains.\n# {STILL_TO_ADD}"
     if missing := int((~grains.known).sum()):
         told = (
@@ -100,15 +90,8 @@ def _material_lines(
         yield f"# {told}"
     yield "\nhomogenization:\n  direct:\n    N_constituents: 1\n    mechanical: {type: pass}"
     yield "\nphase:"
-    for name, symmetry in symmetries.items():
-        if symmetry is not None and symmetry not in _LATTICES:
-            warn(Note(f"DAMASK has no lattice with the symmetry {symmetry} of the phase {name}."))
-        if symmetry == "6/mmm":  # DAMASK takes no hexagonal lattice without the ratio.
-            warn(
-                Note(f"The phase {name} has the ideal c/a, 1.633. Correct it in the material file.")
-            )
-        lattice = _LATTICES.get(symmetry or "", "# Add 'lattice': cF, cI, hP or tI.")
-        yield f'  "{name}":\n    {lattice}\n    mechanical:\n      output: [F, P, O]'
+    for phase in phases:
+        yield f'  "{phase.name}":\n    {_lattice(phase)}\n    mechanical:\n      output: [F, P, O]'
         yield "      # Add 'elastic', and 'plastic' if the phase yields."
     if has_void:
         yield f'  "{VOID}":\n    lattice: cI\n    mechanical:\n      output: [F, P]'
@@ -119,7 +102,8 @@ def _material_lines(
     quaternions *= np.where(quaternions[:, :1] < 0, -1, 1)
     for index, (grain, known) in enumerate(zip(ids.tolist(), grains.known, strict=True)):
         remark = f"{index}: grain {grain}" + ("" if known else ", placeholder orientation")
-        yield _material(remark, phases[index], quaternions[index] if known else np.eye(4)[0])
+        quaternion = quaternions[index] if known else np.eye(4)[0]
+        yield _material(remark, phases[places[index]].name, quaternion)
     if has_void:
         yield _material(f"{len(ids)}: background", VOID, np.eye(4)[0])
 
@@ -132,17 +116,20 @@ def _material(remark: str, phase: str, quaternion: np.ndarray) -> str:
     )
 
 
-def _phases(grains: Orientations, stated: np.ndarray) -> tuple[list[str], dict[str, str | None]]:
-    """Each grain's phase, as a name that YAML and HDF5 take, and each phase's known symmetry."""
-    given = [""] * len(grains) if grains.phase is None else grains.phase.tolist()
-    kinds = list(zip(given, grains.symmetry.tolist(), strict=True))
-    certain = {kind for kind, flag in zip(kinds, stated, strict=True) if flag}
-    names: dict[tuple[str, str], str] = {}
-    for kind in sorted(set(kinds)):
-        stem = re.sub(r"\W+", "_", kind[0], flags=re.ASCII).strip("_")
-        name = stem if stem[:1].isalpha() else f"phase_{stem}".rstrip("_")
-        while name == VOID or name in names.values():
-            name += "_"
-        names[kind] = name
-    symmetries = {name: kind[1] if kind in certain else None for kind, name in names.items()}
-    return [names[kind] for kind in kinds], symmetries
+def _lattice(phase: Material) -> str:
+    """DAMASK's lattice as far as it is known, with a comment on what is left to the user."""
+    name, symmetry, cell = phase
+    if symmetry in ("6/mmm", "4/mmm") and cell is not None:
+        return f"lattice: {'hP' if symmetry == '6/mmm' else 'tI'}\n    c/a: {cell.c / cell.a:.4f}"
+    if symmetry == "6/mmm":  # DAMASK takes no hexagonal lattice without the ratio.
+        text = f"The phase {name} has the ideal c/a, {IDEAL_RATIO}."
+        warn(Note(f"{text} Correct it in the material file."))
+        remark = "Of packed spheres. Replace it with your crystal's."
+        return f"lattice: hP\n    c/a: {IDEAL_RATIO}  # {remark}"
+    if symmetry == "4/mmm":
+        return "# Add 'lattice: tI' and 'c/a'."
+    if symmetry == "m-3m":
+        return "# Add 'lattice: cF' (face-centred) or 'lattice: cI' (body-centred)."
+    if symmetry is not None:
+        warn(Note(f"DAMASK has no lattice with the symmetry {symmetry} of the phase {name}."))
+    return "# Add 'lattice': cF, cI, hP or tI."

@@ -44,6 +44,7 @@ class Shells(NamedTuple):
             grid=export.grid,
             within=export.within,
             triangles=None,
+            for_meshing=True,
             progress=part(progress, 0, 0.6),
         )
         triangles, sides = mesh.shells()

@@ -20,7 +20,7 @@ from napari_grains.io.opening.paths import (
     suffix_of,
 )
 from napari_grains.io.options import Options, PathLike
-from napari_grains.io.stored import Loaded, Stored
+from napari_grains.io.stored import Loaded, Question, Stored
 from napari_grains.io.voxels.pictures import looks_like_labels
 
 MOST_CHANNELS = 1000
@@ -71,6 +71,19 @@ def accepts(path: PathLike | Sequence[PathLike]) -> bool:
     return known and _accepts_file(files[0])
 
 
+def kind_of(path: PathLike) -> Question | None:
+    """What the user should be asked before a file is read, judged at a glance.
+
+    "orientations" is a scan whose grains are yet to be made, and "grains" a table whose columns
+    may be assigned. None is any other file, and one with a fault, which reading will tell.
+    """
+    (file,) = absolute_paths(path)
+    with suppress(GrainsError), decoding(file):
+        if (question := format_of(file).question) is not None:
+            return question(file)
+    return None
+
+
 def _accepts_file(path: Path, dataset: str | None = None) -> bool:
     kind = READERS[suffix_of(path)]
     try:
@@ -78,7 +91,7 @@ def _accepts_file(path: Path, dataset: str | None = None) -> bool:
             if kind.accepts is not None:
                 with decoding(path):
                     return kind.accepts(path)
-            if kind.holds == "cells":
+            if kind.holds == "cells" or kind_of(path) is not None:
                 return True
             found = find(path, Options(dataset))
             return not isinstance(found, Stored) or found.certain or looks_like_labels(found.labels)
@@ -133,7 +146,7 @@ def without_companions(files: list[Path]) -> list[Path]:
 def _kind(path: Path) -> str:
     """One suffix for all spellings of a format. Text of each suffix is a kind of its own."""
     kind = READERS[suffix := suffix_of(path)]
-    return suffix if kind.incidental else kind.suffixes[0]
+    return suffix if kind.incidental and kind.companions is None else kind.suffixes[0]
 
 
 def files_in(folder: Path) -> list[Path]:

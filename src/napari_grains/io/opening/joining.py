@@ -14,14 +14,16 @@ from napari_grains.data.moments import Moments
 from napari_grains.data.series import GrainSeries
 from napari_grains.errors import GrainsError, Note
 from napari_grains.io.assembly import Opened, arranged, as_map, opened
-from napari_grains.io.faults import decoding, named, reading_errors, shortened
+from napari_grains.io.faults import NO_SLICE, decoding, named, reading_errors, shortened
 from napari_grains.io.opening.finding import find
-from napari_grains.io.opening.notes import notes_on
+from napari_grains.io.opening.notes import notes_on, of_files
 from napari_grains.io.opening.paths import distinct_names, format_of
 from napari_grains.io.options import Options
+from napari_grains.io.pixels.grains import map_of
+from napari_grains.io.pixels.scan import stacked_scans
 from napari_grains.io.stored import Loaded, Stored, in_time_unit
 from napari_grains.io.voxels.layouts import stacked
-from napari_grains.progress import Progress, tell
+from napari_grains.progress import Progress, part, tell
 
 
 def joined(files: list[Path], name: str, options: Options) -> tuple[Opened, list[int]]:
@@ -43,7 +45,7 @@ def joined(files: list[Path], name: str, options: Options) -> tuple[Opened, list
             segmented |= isinstance(found, Stored) and found.segmented
     names, order = distinct_names(files), list(range(len(scans)))
     own = _own_times(scans)
-    notes = [note for scan in scans for note in scan.notes]
+    notes = of_files([scan.notes for scan in scans], names)
     times = options.times
     if times is None and own is not None:
         order, times = np.argsort(own).tolist(), sorted(own)
@@ -98,33 +100,44 @@ def _volume_of_slices(
 ) -> Opened | None:
     """None if the files are not slices."""
     slices: list[Stored] = []
-    read_slices = None
     for index, path in enumerate(files):
         tell(progress, index / len(files), f"Reading {path.name}")
         with reading_errors(path):
             one = find(path, replace(options, axes=None))
             if not isinstance(one, Stored) or one.labels.ndim != 2:
                 return None
-            if one.segmented and (read_slices := format_of(path).read_slices):
-                break
             if one.segmented:
-                raise GrainsError(
-                    "Its grains are made from orientations and numbered slice by slice, so the "
-                    "slices make no volume. Segment them together, in DREAM.3D for example."
-                )
+                break
             slices.append(one)
             if (shape := one.labels.shape) != slices[0].labels.shape:
                 raise GrainsError(
                     f"Its shape is {shape}, but that of {files[0].name} is "
                     f"{slices[0].labels.shape}. Crop or pad the slices to one shape."
                 )
+    if len(slices) < len(files):
+        return _volume_of_scans(files, name, options, progress)
     with named(Path(name)):
-        if read_slices is not None:
-            with decoding(Path(name)):
-                volume = read_slices(files, replace(options, progress=progress))
-            return opened(arranged(volume, None), options, name, name)
         labels = stacked([one.labels for one in slices])
         tables = [one.attributes for one in slices if isinstance(one.attributes, pd.DataFrame)]
         rows = first_known(tables) if tables else None
         volume = replace(slices[0], labels=labels, axes="zyx", coarser=(), attributes=rows)
+        return opened(arranged(volume, None), options, name, name)
+
+
+def _volume_of_scans(
+    files: list[Path], name: str, options: Options, progress: Progress | None
+) -> Opened:
+    """From files of orientations, a slice each. Grains join across the slices."""
+    scans, names = [], distinct_names(files)
+    for index, path in enumerate(files):
+        tell(progress, 0.5 * index / len(files), f"Reading {path.name}")
+        with decoding(path):
+            if (read_scan := format_of(path).read_scan) is None:
+                raise GrainsError(NO_SLICE)
+            scans.append(read_scan(path, options))
+    with named(Path(name)):
+        scan, spaced = stacked_scans(scans, names)
+        scan = replace(scan, notes=of_files([one.notes for one in scans], names))
+        volume = map_of(files[0], scan, options, part(progress, 0.5, 1))
+        volume = volume if spaced else replace(volume, spacing=scan.grid.spacing[-2:])
         return opened(arranged(volume, None), options, name, name)

@@ -1,14 +1,18 @@
 """What the user should know about a file, and which keywords settle it."""
 
-from collections.abc import Iterable, Set
+import re
+from collections.abc import Iterable, Sequence, Set
 from typing import Self
 
 import pandas as pd
 
 from napari_grains.data.units import NO_UNIT, normal_unit
 from napari_grains.errors import Note
+from napari_grains.io.faults import shortened
 from napari_grains.io.options import Options
 from napari_grains.io.stored import Loaded, Stored
+
+_COUNT = re.compile(r"\d[\d,]*(?= (?:of |grains|pixels|rows))|(?<=line )\d+|(?<=only )\d[\d,]*")
 
 
 class Remark(str):
@@ -48,6 +52,38 @@ def settled(notes: Iterable[str], given: Set[str]) -> tuple[str, ...]:
         for note in dict.fromkeys(notes)
         if given.isdisjoint(getattr(note, "settled_by", getattr(note, "remedy", ())))
     )
+
+
+def of_files(notes: Sequence[Sequence[str]], names: Sequence[str]) -> list[str]:
+    """The notes of several files, with one for all that differ only in their counts.
+
+    A note that not every file has starts with the names of those that do.
+    """
+    alike: dict[str, dict[str, str]] = {}
+    for name, own in zip(names, notes, strict=True):
+        for note in own:
+            key = _COUNT.sub("", note)
+            # Two notes of one file are never merged.
+            key = note if alike.get(key, {}).get(name, note) != note else key
+            alike.setdefault(key, {})[name] = note
+    merged = []
+    for found in alike.values():
+        (first, note), files = next(iter(found.items())), list(found)
+        if len(set(found.values())) > 1:
+            others = f"Likewise, with their own counts: {shortened(files[1:])}."
+            note = _reworded(note, f"{first}: {note} {others}")
+        elif len(files) < len(set(names)):
+            note = _reworded(note, f"{shortened(files)}: {note}")
+        merged.append(note)
+    return merged
+
+
+def _reworded(note: str, text: str) -> str:
+    """The same kind of note, with its remedy."""
+    other = type(note)(text)
+    if type(note) is not str:
+        vars(other).update(vars(note))
+    return other
 
 
 def notes_on(found: Stored | Loaded, options: Options) -> tuple[str, ...]:

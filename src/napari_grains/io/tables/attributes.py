@@ -7,15 +7,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from napari_grains.crystal.lattice import LATTICE
 from napari_grains.crystal.orientations import EULER
 from napari_grains.data.attributes import checked_attributes
 from napari_grains.errors import GrainsError, Note
 from napari_grains.io.faults import decoding
 from napari_grains.io.options import Options
+from napari_grains.io.phases import doubts_on, phase_columns
 from napari_grains.io.tables.columns import ROW_NUMBER, candidates, listed, matching, quoted
 from napari_grains.io.tables.orientations import crystals_in
 from napari_grains.io.tables.table import Roles, Table, require_distinct
-from napari_grains.io.tables.text.numbers import is_missing, is_number
+from napari_grains.io.text.numbers import is_missing, is_number
 
 _GLANCE = 500
 """Cells that are enough to see whether a column of text is mostly numbers."""
@@ -47,30 +49,38 @@ def read_attributes(path: Path, options: Options | None = None) -> tuple[pd.Data
         require_distinct(rows[ids[0]], "Keep one row for each grain.")
         given = options or Options()
         given = Options(symmetry=given.symmetry, angle_unit=given.angle_unit)
-        columns = attribute_columns(table, roles, rows, ids, given)
+        columns = attribute_columns(table, roles, rows, ids, given, rows[ids[0]])
         if columns.columns.empty:
             raise GrainsError("It has no column but the ids. Add the columns to attach.")
         return by_id(table, columns, rows[ids[0]].to_numpy(np.int64)), table.notes
 
 
 def attribute_columns(
-    table: Table, roles: Roles, rows: pd.DataFrame, used: Collection[str], options: Options
+    table: Table,
+    roles: Roles,
+    rows: pd.DataFrame,
+    used: Collection[str],
+    options: Options,
+    ids: pd.Series | None = None,
 ) -> pd.DataFrame:
-    """By line: orientation, phase and symmetry, and then each column that is not ``used``."""
+    """By line: orientation, phase, symmetry and cell, and then each column that is not ``used``.
+
+    ``ids`` name the grains in a warning.
+    """
     own = {name: rows[column] for column, (name, _) in table.declared.items() if column in rows}
-    crystals = crystals_in(table, roles, rows, options)
-    table.notes += crystals.notes
+    crystals = crystals_in(table, roles, rows, options, ids)
+    table.notes += [*crystals.notes, *doubts_on(crystals.phases, options.symmetry)]
     columns = {}
     if crystals.angles is not None:
         columns = dict(zip(EULER, crystals.angles.T, strict=True))
-        if None in crystals.symmetries and "symmetry" not in own:
+        if any(one.symmetry is None for one in crystals.phases) and "symmetry" not in own:
             table.notes.append(
                 "The table gives no crystal symmetry. Unless you set it, cubic (m-3m) is assumed "
                 "wherever orientations are compared or coloured."
             )
-    for name, values in (("phase", crystals.phases), ("symmetry", crystals.symmetries)):
-        if not pd.isna(values).all():
-            columns[name] = pd.Series(values).to_numpy()[crystals.kinds]
+    of_phases = phase_columns(crystals.phases, crystals.kinds)
+    # A table that has the cell of each grain keeps it.
+    columns |= {n: c for n, c in of_phases.items() if n not in LATTICE or n not in rows}
     columns = own | columns | other_columns(table, rows, [*used, *crystals.used], [*own, *columns])
     return pd.DataFrame(columns, rows.index, copy=False)
 

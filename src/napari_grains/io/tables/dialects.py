@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
-from napari_grains.errors import GrainsError
+from napari_grains.io.formats import imaged11
 from napari_grains.io.stored import OWN_KEY
-from napari_grains.io.tables.text.layout import TOP_LINES
+from napari_grains.io.text.layout import TOP_LINES
 
 FLAGS = re.IGNORECASE | re.MULTILINE
 
@@ -34,18 +34,18 @@ class Dialect:
     angle_from_x: tuple[float, int] = (0, 1)
     """The ellipse's angle from x towards y is this many degrees, plus or minus the column."""
     euler_unit: str = ""
-    x_across_a: bool = False
-    """Whether x of a hexagonal crystal is along a*, and not along a."""
     point_pixels: bool = False
     """Whether shapes are those of the pixels' centres, and so lack a pixel's own extent."""
     pixels: bool = False
     """Whether a row is always a pixel."""
     unindexed: tuple[str, float] = ("", 0)
     """A column, and the value at or below which the row was not indexed or fitted."""
+    residual: str = ""
+    """A column that is not finite where the fit of the row failed."""
     counts: str = ""
     """A pattern for each of the numbers in the header whose product is the least count of rows."""
     phases: str = ""
-    """A pattern for each phase in the header, with the groups number, name and code."""
+    """A pattern for each phase in the header, with the groups number, name, code and cell."""
     codes: str = "ang"
     """How the code of a symmetry is read."""
 
@@ -67,8 +67,9 @@ _DESCRIPTIONS = {
 def _described(top: str) -> list[str]:
     """From lines such as "# Column 6-7: Average Position (x, y) in microns"."""
     names: dict[int, str] = {}
+    # A spreadsheet takes "7:" for a time of day, and saves it as 07:00.
     for first, last, text in re.findall(
-        r"^#\s*Column\s+(\d{1,3})(?:-(\d{1,3}))?:\s*(.*)", top, FLAGS
+        r"^#\s*Column\s+(\d{1,3})(?:-(\d{1,3}))?:(?:00(?::00)?(?: [AP]M)?)?\s*(.*)", top, FLAGS
     ):
         numbers = range(int(first), int(last or first) + 1)
         unit = re.search(r"\bin (square )?(microns|degrees|radians)", text)
@@ -95,44 +96,6 @@ def _without_lists(text: str) -> str:
     return text[: lists.start()] if lists else text
 
 
-def _grain_records(text: str) -> str:
-    """ImageD11 writes some comments on each grain, and then the three rows of its matrix."""
-    rows = ["x y z npks " + " ".join(f"UBI{i}{j}" for i in "123" for j in "123")]
-    parts = re.split(r"^#UBI:\s+((?:[^#\s]+\s*){0,9})", text, flags=FLAGS)
-    for comments, matrix in zip(parts[::2], parts[1::2], strict=False):
-        place = re.search(r"^#translation:(.*)", comments, FLAGS)
-        peaks = re.search(r"^#npks\s+(\d+)", comments, FLAGS)
-        cells = [place[1] if place else "nan nan nan", peaks[1] if peaks else "nan", matrix]
-        rows.append(" ".join(" ".join(cells).split()))
-    if "#translation" not in text:
-        raise GrainsError("Its grains have no positions. Refine them in ImageD11 first (makemap).")
-    return "\n".join(rows)
-
-
-_ANG = Dialect(
-    "an .ang file",
-    r"\A\.ang$|^#\s*(TEM_PIXperUM|x-star|NCOLS_ODD)",
-    header=_named("phi1 Phi phi2 x y iq ci phase"),
-    unit="um",
-    euler_unit="radians",
-    pixels=True,
-    unindexed=("ci", -1),
-    counts=r"^#\s*(?:NCOLS_EVEN|NROWS):?\s+(\d+)",
-    phases=r"(?:Phase\s+(?P<number>\d+)\s*#\s*)?MaterialName(?P<name>.*)[\s\S]*?"
-    r"^#\s*Symmetry:?\s+(?P<code>\d+)",
-)
-_CTF = Dialect(
-    "a .ctf file",
-    r"\A\.ctf$|^\W*Channel Text File",
-    unit="um",
-    euler_unit="degrees",
-    x_across_a=True,
-    pixels=True,
-    unindexed=("phase", 0),
-    phases=r"^[\d.,]+;[\d.,]+;[\d.,]+\t[^\t]*\t(?P<name>[^\t]*)\t(?P<code>\d+)",
-    codes="ctf",
-    counts=r"^[XYZ]Cells\s+(\d+)",
-)
 _DIMENSIONS = r"^#\s*[XYZ]_Dim\s*:\s*([1-9]\d*)"
 _WHOLE_AXES = {
     "major_axis": "majoraxislength|axismajorlength",
@@ -151,9 +114,6 @@ _MTEX_MARK = r"\b(grainSize|numPixel|GOS|meanRotation|meanOrientation|isBoundary
 
 DIALECTS = (
     Dialect("", rf"\b{OWN_KEY}\b", euler_unit="degrees"),
-    replace(_ANG, mark=r"^#.*\bACOM\b", unit="nm"),
-    _ANG,
-    _CTF,
     Dialect(
         "OIM or MOOSE",
         r"^#\s*Column\s+\d+(-\d+)?:.*(position|coordinate)",
@@ -173,20 +133,23 @@ DIALECTS = (
         counts=_DIMENSIONS,
         phases=r"Phase_(?P<number>\d+)\s*:(?P<name>.*)\s*#\s*Symmetry_\d+\s*:\s*(?P<code>\d+)",
     ),
-    Dialect("ImageD11", r"^#UBI:", rewritten=_grain_records, unit="um"),
+    Dialect("ImageD11", r"\A\.ubi$|^#UBI:", rewritten=imaged11.map_as_table, unit="um"),
     Dialect(
         "hexrd",
-        r"t_vec_c\[0\]",
+        r"t_?vec_c\[0\]",
         roles={"x": "tvecc0", "y": "tvecc1", "z": "tvecc2"},
         unit="mm",
         unindexed=("completeness", 0),
+        residual="chi2|chisq",
     ),
+    Dialect("FitAllB or GrainSpotter", r"\A\.gff$|\bmean_IA\b", unit="mm"),
     # MIDAS has written its Euler angles in several ways, and its matrices in one.
     Dialect(
         "MIDAS",
         r"\bO11\b",
         ignored=r"eul\d",
-        phases=r"SpaceGroup\s*:?\s*(?P<code>\d+)",
+        unit="um",
+        phases=r"SpaceGroup\s*:?\s*(?P<code>\d+)(?:\W*Lattice ?Parameter\s*:?(?P<cell>.*))?",
         codes="space group",
     ),
     Dialect(
@@ -234,6 +197,10 @@ DIALECTS = (
         angle_unit="radians",
     ),
 )
+
+
+def dialect_named(program: str) -> Dialect:
+    return next(one for one in DIALECTS if one.program == program)
 
 
 def dialect_of(suffix: str, top: str) -> Dialect:

@@ -15,10 +15,11 @@ from napari_grains.data.diagram import Diagram
 from napari_grains.data.grid import Grid
 from napari_grains.data.moments import Moments
 from napari_grains.data.series import GrainSeries
+from napari_grains.data.units import unit_symbol
 from napari_grains.errors import GrainsError, Note
 from napari_grains.io.faults import choose, decoding
 from napari_grains.io.formats.grains_file import grid_from, symmetric
-from napari_grains.io.opening.notes import NO_TABLE_UNIT
+from napari_grains.io.opening.notes import NO_TABLE_UNIT, Remark
 from napari_grains.io.options import Options
 from napari_grains.io.stored import Loaded
 from napari_grains.io.tables.attributes import attribute_columns, by_id
@@ -41,7 +42,7 @@ from napari_grains.io.tables.table import Roles, Table, by_time, positions, requ
 
 __all__ = ["ROLES", "SUFFIXES", "diagram_roles", "preview", "read_diagram", "read_grains"]
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gff", ".ang", ".ctf", ".inl", ".out", ".map")
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gff", ".ang", ".ctf", ".inl", ".out", ".map", ".ubi")
 
 
 def preview(path: str | PathLike[str]) -> tuple[list[str], dict[str, str]]:
@@ -73,16 +74,17 @@ def read_grains(table: Table, roles: Roles, rows: pd.DataFrame, options: Options
     volumes, covariances = shapes(table, roles, rows, values, options)
     spare = () if covariances is not None else (*SEMI_AXES, *WHOLE_AXES)
     used = [name for role, name in roles.items() if role not in spare] + coordinates
-    columns = attribute_columns(table, roles, rows, used, options)
+    labels = rows[roles["id"]] if "id" in roles else numbers.loc[rows.index]
+    columns = attribute_columns(table, roles, rows, used, options, labels)
     groups, scans = by_time(roles, rows), []
     for time, part in groups.items():
         if "id" in roles:
             require_distinct(
-                own := rows[roles["id"]].iloc[part],
+                labels.iloc[part],
                 "Give each grain its own id, or assign the column that tells the scans apart.",
                 f", both at time {time:g}" if len(groups) > 1 else "",
             )
-        ids = (own if "id" in roles else numbers.loc[rows.index[part]]).to_numpy(np.int64)
+        ids = labels.iloc[part].to_numpy(np.int64)
         scans.append(
             Moments(
                 ids,
@@ -97,6 +99,9 @@ def read_grains(table: Table, roles: Roles, rows: pd.DataFrame, options: Options
     notes = table.notes + _notes_on_roles(table, roles, given)
     if not unit and options.unit is None:
         notes.append(NO_TABLE_UNIT)
+    elif table.dialect.unit and not heading(roles["x"]).unit:
+        text = f"Lengths are taken to be in {unit_symbol(unit)}, as {table.dialect.program} writes"
+        notes.append(Remark(f"{text} them.", "unit"))
     # Our own export is of grains that were measured in their box, however little of it they fill.
     doubts = (note for scan in scans if scan.grid is None for note in size_notes(scan, roles))
     notes += itertools.islice(doubts, 1)
@@ -188,7 +193,7 @@ def _without_bad_ids(
 
 
 def _fitted(table: Table, roles: Roles, rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows of the grains that have every size and shape that the table gives."""
+    """The rows of the grains that were fitted, and have every size and shape that others have."""
     names = [name for role, name in roles.items() if role in (*EXTENTS, "angle")]
     lacking = table.unindexed(rows) | rows[names].isna().any(axis=1).to_numpy()
     return table.without(rows, lacking, "not fitted, or no number for size or shape")

@@ -1,88 +1,30 @@
 """Orientation, phase and symmetry, from whichever columns hold them."""
 
 import re
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
-from scipy.spatial.transform import Rotation
 
+from napari_grains.crystal.lattice import OBLIQUE, constants_of, known_lattice, typical_lattice
 from napari_grains.crystal.orientations import EULER, phase_names
-from napari_grains.crystal.quaternions import inverse, to_euler
-from napari_grains.crystal.symmetry import known_symmetry, laue_group, symmetry_of_code
+from napari_grains.crystal.quaternions import from_euler, inverse, product, to_euler
+from napari_grains.crystal.symmetry import symmetry_in_file, symmetry_of_code
 from napari_grains.errors import GrainsError, Note
+from napari_grains.io.faults import shortened
 from napari_grains.io.options import Options
+from napari_grains.io.phases import Phase, by_number, listed_phase, onto_a, with_given_symmetry
 from napari_grains.io.tables.columns import heading, matching, quoted
 from napari_grains.io.tables.dialects import FLAGS
+from napari_grains.io.tables.rotations import FABLE_MATRICES, FORMS, LATTICE_VECTORS, Form
 from napari_grains.io.tables.table import Roles, Table
+from napari_grains.io.text.numbers import numbers_in
 
 _TURN = 2 * np.pi + 0.01
 """The largest angle in radians, with room for a file that rounds 2π up."""
-_TOLERANCE = 0.02
-"""How far rounded numbers may be from those of a rotation."""
-
-
-def _of_matrices(values: np.ndarray) -> np.ndarray | None:
-    matrices = values.reshape(-1, 3, 3)
-    errors = np.abs(matrices @ matrices.transpose(0, 2, 1) - np.eye(3))
-    proper = errors.max() < _TOLERANCE and np.linalg.det(matrices).min() > 0
-    return Rotation.from_matrix(matrices).as_quat() if proper else None
-
-
-def _of_lattices(values: np.ndarray) -> np.ndarray | None:
-    """The rows are the edges a, b and c of the cell, on the sample's axes."""
-    frames, edges = np.linalg.qr(values.reshape(-1, 3, 3).transpose(0, 2, 1))
-    return _of_matrices(frames * np.sign(np.diagonal(edges, axis1=1, axis2=2))[:, None])
-
-
-def _of_quaternions(values: np.ndarray) -> np.ndarray | None:
-    return values if np.abs(np.linalg.norm(values, axis=1) - 1).max() < _TOLERANCE else None
-
-
-def _of_rodrigues(values: np.ndarray) -> np.ndarray:
-    return np.c_[values, np.ones(len(values))] / np.sqrt(1 + (values**2).sum(1, keepdims=True))
-
-
-def _of_rotation_vectors(values: np.ndarray) -> np.ndarray:
-    return Rotation.from_rotvec(values).as_quat()
-
-
-class Form(NamedTuple):
-    """A way to write rotations, other than by Euler angles."""
-
-    stem: str
-    endings: str
-    """Of the columns' keys, in the order that ``quaternions`` takes."""
-    quaternions: Callable[[np.ndarray], np.ndarray | None]
-    """None if the numbers are no rotations."""
-    kind: str
-    inverted: bool = False
-    """Whether it turns the sample into the crystal."""
-    certain: bool = True
-    """Whether the names of the columns tell which way it turns."""
-
-
-_ENTRIES = "11 12 13 21 22 23 31 32 33"
-_QUATERNION = "q|quat(ernion)?s?"
-_RODRIGUES = "rod(rigues)?(vector)?s?"
-FORMS = (
-    Form("o|u", _ENTRIES, _of_matrices, "matrices"),
-    Form("ubi", _ENTRIES, _of_lattices, "lattice vectors"),
-    Form("g", _ENTRIES, _of_matrices, "matrices", inverted=True, certain=False),
-    Form("r|om|rot|ori", _ENTRIES, _of_matrices, "matrices", certain=False),
-    Form("expmapc", "0 1 2", _of_rotation_vectors, "rotation vectors"),
-    Form("avgquats|quats", "0 1 2 3", _of_quaternions, "quaternions (x, y, z, w)", inverted=True),
-    Form(_QUATERNION, "x y z w", _of_quaternions, "quaternions", certain=False),
-    Form(_QUATERNION, "1 2 3 0", _of_quaternions, "quaternions (w, x, y, z)", certain=False),
-    Form(_QUATERNION, "2 3 4 1", _of_quaternions, "quaternions (w, x, y, z)", certain=False),
-    # As FitAllB and GrainSpotter write them.
-    Form("rod", "x y z", _of_rodrigues, "Rodrigues vectors", inverted=True, certain=False),
-    Form(_RODRIGUES, "x y z", _of_rodrigues, "Rodrigues vectors", certain=False),
-    Form(_RODRIGUES, "0 1 2", _of_rodrigues, "Rodrigues vectors", certain=False),
-    Form(_RODRIGUES, "1 2 3", _of_rodrigues, "Rodrigues vectors", certain=False),
-)
+_CELL = ("a", "b", "c", "alpha", "beta", "gamma")
 
 
 class Crystals(NamedTuple):
@@ -91,20 +33,22 @@ class Crystals(NamedTuple):
     angles: np.ndarray | None
     """(n, 3) Bunge angles in degrees, NaN where unknown."""
     kinds: np.ndarray
-    """(n,) positions in the next two."""
-    phases: list[str | None]
-    symmetries: list[str | None]
+    """(n,) positions in ``phases``."""
+    phases: list[Phase]
     used: list[str]
     """The columns that all this stands for."""
     notes: list[str]
 
 
-def crystals_in(table: Table, roles: Roles, rows: pd.DataFrame, options: Options) -> Crystals:
+def crystals_in(
+    table: Table, roles: Roles, rows: pd.DataFrame, options: Options, ids: pd.Series | None = None
+) -> Crystals:
+    """With the user's symmetry and angle unit. ``ids`` name the grains in a warning."""
     notes: list[str] = []
-    angles, used = None, []
+    angles, used, form = None, [], None
     if "phi1" in roles:
         used = [roles[role] for role in EULER]
-        angles = np.stack([rows[name].to_numpy() for name in used]).T
+        angles = np.stack([rows[name].to_numpy() for name in used], axis=1)
         # OIM marks a point that it could not index by three angles of 4π.
         angles[(np.abs(angles[:, 1] - 4 * np.pi) < 1e-3) & (angles[:, 0] == angles[:, 1])] = np.nan
         stated = options.angle_unit or _stated_unit(used[0])
@@ -113,17 +57,17 @@ def crystals_in(table: Table, roles: Roles, rows: pd.DataFrame, options: Options
         if [heading(name).key for name in used] != ["phi1", "phi", "phi2"]:
             notes.append(f"{quoted(used)} are taken as Bunge's Euler angles.")
     elif "phi1" not in (options.columns or ()) and not table.exported:
-        angles, used = _from_other_forms(table, rows, notes)
-    kinds, phases, symmetries = _phases(table, roles, rows, options.symmetry, notes)
-    turned = [symmetry in ("6/mmm", "6/m", "-3m", "-3") for symmetry in symmetries]
-    if angles is not None and table.dialect.x_across_a and any(turned):
-        angles[:, 2] = (angles[:, 2] - 30 * np.array(turned)[kinds]) % 360
-        notes.append(
-            "Oxford puts the x axis of a hexagonal or trigonal crystal along a*. Here it is along "
-            "a, so phi2 is 30° less than in the file."
-        )
+        angles, form = _from_other_forms(table, rows, ids, notes)
+    kinds, phases = _phases(table, roles, rows, notes)
+    phases = with_given_symmetry(phases, options.symmetry)
+    if angles is not None and form is not None:
+        phases = _with_measured_cells(table, rows, kinds, phases)
+        notes += _onto_our_axes(angles, kinds, phases) if form.x_across_a else []
+        # Matrices beside lattice vectors say the same on other axes, and would mislead.
+        beside = _columns_of(FABLE_MATRICES, table, rows) if form is LATTICE_VECTORS else []
+        used = beside or _columns_of(form, table, rows)
     used += [roles[role] for role in ("phase", "symmetry") if role in roles]
-    return Crystals(angles, kinds, phases, symmetries, used, notes)
+    return Crystals(angles, kinds, phases, used, notes)
 
 
 def _stated_unit(name: str) -> str:
@@ -162,38 +106,83 @@ def _unit(angles: np.ndarray, names: list[str], stated: str, usual: str, notes: 
     return unit
 
 
-def _from_other_forms(
-    table: Table, rows: pd.DataFrame, notes: list[str]
-) -> tuple[np.ndarray | None, list[str]]:
+def _columns_of(form: Form, table: Table, rows: pd.DataFrame) -> list[str]:
+    """The columns of this form in its order; none unless the table has them all."""
     numeric = [name for name in table.names if rows[name].dtype.kind in "if"]
+    found = [matching(numeric, f"({form.stem}){end}") for end in form.endings.split()]
+    fits = all(found) and form.program in ("", table.dialect.program)
+    return [names[0] for names in found] if fits else []
+
+
+def _from_other_forms(
+    table: Table, rows: pd.DataFrame, ids: pd.Series | None, notes: list[str]
+) -> tuple[np.ndarray | None, Form | None]:
+    """From the first form that is a rotation in most rows."""
     for form in FORMS:
-        found = [matching(numeric, f"({form.stem}){end}") for end in form.endings.split()]
-        if not all(found):
+        if not (names := _columns_of(form, table, rows)):
             continue
-        names = [name for name, *_ in found]
-        values, listed = rows[names].to_numpy(float), quoted(sorted(names, key=numeric.index))
-        known = np.isfinite(values).all(axis=1) & (values.any(axis=1) | (len(names) == 3))
-        if not known.any() or (quaternions := form.quaternions(values[known])) is None:
-            notes.append(f"{listed} are not rotations in every row, so they are no orientations.")
+        values, listed = rows[names].to_numpy(float), quoted(sorted(names, key=table.names.index))
+        given = np.isfinite(values).all(axis=1) & (values.any(axis=1) | (len(names) == 3))
+        quaternions = np.full((len(rows), 4), np.nan)
+        if given.any():
+            quaternions[given] = form.quaternions(values[given])
+        wrong = given & np.isnan(quaternions[:, 3])
+        if 2 * wrong.sum() >= given.sum():
+            notes.append(f"{listed} are not rotations in most rows, so they are no orientations.")
             continue
-        angles = np.full((len(rows), 3), np.nan)
-        angles[known] = to_euler(inverse(quaternions) if form.inverted else quaternions)
+        if wrong.any():
+            word, labels = ("line", rows.index) if ids is None else ("grain", ids)
+            which = shortened([f"{word} {label}" for label in labels[wrong][:20]])
+            text = f"{listed} are left-handed or are no rotation in {wrong.sum():,} of the rows"
+            notes.append(Note(f"{text}, which get no orientation: {which}."))
         way = "sample to crystal" if form.inverted else "crystal to sample"
         text = f"The orientations are from {listed}, taken as {form.kind} from {way}."
         doubt = " Programs differ in this. If yours does, export Bunge's Euler angles."
         notes.append(text if form.certain else Note(text + doubt))
-        return angles, names
-    return None, []
+        return to_euler(inverse(quaternions) if form.inverted else quaternions), form
+    return None, None
+
+
+def _with_measured_cells(
+    table: Table, rows: pd.DataFrame, kinds: np.ndarray, phases: list[Phase]
+) -> list[Phase]:
+    """A phase with no cell in the header gets the one that its grains share, if they do."""
+    if names := _columns_of(LATTICE_VECTORS, table, rows):
+        cells = constants_of(rows[names].to_numpy(float).reshape(-1, 3, 3))
+    elif all(name in rows and rows[name].dtype.kind in "if" for name in _CELL):
+        cells = rows[list(_CELL)].to_numpy(float)
+    else:
+        return phases
+    return [
+        replace(one, lattice=one.lattice or typical_lattice(cells[kinds == kind]))
+        for kind, one in enumerate(phases)
+    ]
+
+
+def _onto_our_axes(angles: np.ndarray, kinds: np.ndarray, phases: list[Phase]) -> list[str]:
+    """Change angles of crystals with x along a* and z along c, and return the notes on that."""
+    notes = onto_a(angles, kinds, phases, "The table")
+    for kind, phase in enumerate(phases):
+        if phase.symmetry in OBLIQUE and phase.lattice is not None:
+            own = from_euler(angles[kinds == kind])
+            angles[kinds == kind] = to_euler(product(own, phase.lattice.from_reciprocal_axes))
+            notes.append(
+                "The table's crystals have x along a*. They are turned to have it along a."
+            )
+        elif phase.symmetry in OBLIQUE:
+            notes.append(Note("The table gives no cell, so its crystals keep x along a*, not a."))
+        elif phase.symmetry is None:
+            notes.append(
+                "The table's crystals have x along a*. If they are hexagonal or trigonal, set the "
+                "symmetry, and they are turned to have it along a."
+            )
+    return list(dict.fromkeys(notes))
 
 
 def _phases(
-    table: Table,
-    roles: Roles,
-    rows: pd.DataFrame,
-    given: str | Mapping[Any, str] | None,
-    notes: list[str],
-) -> tuple[np.ndarray, list[str | None], list[str | None]]:
-    """For each row its kind of crystal, and for each kind its phase and symmetry."""
+    table: Table, roles: Roles, rows: pd.DataFrame, notes: list[str]
+) -> tuple[np.ndarray, list[Phase]]:
+    """For each row its kind of crystal, and those kinds."""
     kinds, pairs = np.zeros(len(rows), np.intp), [(None, None)]
     if "phase" in roles:
         kinds, values = pd.factorize(rows[roles["phase"]], use_na_sentinel=False)
@@ -202,44 +191,32 @@ def _phases(
         codes, values = pd.factorize(rows[roles["symmetry"]], use_na_sentinel=False)
         kinds, both = pd.factorize(kinds * len(values) + codes)
         pairs = [(pairs[k // len(values)][0], values[k % len(values)]) for k in both]
-    listed = listed_phases(table)
+    listed, phases = _listed_phases(table), []
     numbers = phase_names(pd.Series([phase for phase, _ in pairs], dtype=object))
-    chosen = {str(key): value for key, value in given.items()} if isinstance(given, Mapping) else {}
-    phases, symmetries, called = [], [], {*numbers}
-    for number, (phase, written) in zip(numbers, pairs, strict=True):
+    for number, (value, written) in zip(numbers, pairs, strict=True):
         # With one phase, programs count it as 0 or as 1.
-        only = next(iter(listed.values())) if len(listed) == 1 else ("", None)
-        name, symmetry = listed.get(number, only if number in ("", "0", "1") else ("", None))
+        only = len(listed) == 1 and number in ("", "0", "1")
+        phase = listed.get(number, next(iter(listed.values())) if only else Phase())
         if not pd.isna(written):
-            symmetry = known_symmetry(written) or symmetry
-            if symmetry is None and not given and written != 0:
-                notes.append(Note(f"The symmetry “{written}” is not known. Set the symmetry."))
-        own = chosen.get(name, chosen.get(number)) if isinstance(given, Mapping) else given
-        phases.append(name or phase)
-        symmetries.append(symmetry if own is None else laue_group(own))
-        called.add(name)
+            symmetry = symmetry_in_file(written) or phase.symmetry
+            phase = listed_phase(number, str(phase.name or ""), written, symmetry, phase.lattice)
+        phases.append(replace(phase, name=phase.name or value, number=number))
     spellings = {re.sub(r"\W+$", "", normalize("NFKC", name).casefold()) for name in numbers}
     if len(spellings) < len({*numbers}):
-        names = ", ".join(sorted({*numbers})[:12])
+        names = shortened(sorted({*numbers}))
         notes.append(
             Note(f"Of the phases {names}, some differ only in spelling. They are kept apart.")
         )
-    if strangers := chosen.keys() - called:
-        raise GrainsError(
-            f"There is no phase “{min(strangers)}”. Give one symmetry for all, or one for each of: "
-            f"{', '.join(map(str, phases))}."
-        )
-    return kinds, phases, symmetries
+    return kinds, phases
 
 
-def listed_phases(table: Table) -> dict[str, tuple[str, str | None]]:
-    """The name and symmetry of each phase in the header, by its number."""
+def _listed_phases(table: Table) -> dict[str, Phase]:
+    """The phases in the header, by number."""
     found = re.finditer(table.dialect.phases, table.preamble, FLAGS) if table.dialect.phases else ()
-    listed: dict[str, tuple[str, str | None]] = {}
-    for count, groups in enumerate((match.groupdict() for match in found), 1):
-        number, name = str(groups.get("number") or count), (groups.get("name") or "").strip()
-        if name and name in (other for other, _ in listed.values()):
-            name = f"{name} {number}"
-        code = groups.get("code")
-        listed[number] = name, symmetry_of_code(int(code), table.dialect.codes) if code else None
-    return listed
+    phases = {}
+    for count, groups in enumerate((match.groupdict("") for match in found), 1):
+        number, code = groups.get("number") or count, groups.get("code")
+        symmetry = symmetry_of_code(int(code), table.dialect.codes) if code else None
+        cell = known_lattice(numbers_in(groups.get("cell", "")))
+        phases[number] = listed_phase(number, groups.get("name", ""), code, symmetry, cell)
+    return by_number(list(phases.values()))

@@ -1,8 +1,6 @@
 """Telling what a text table holds, and reading it as that."""
 
-from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -14,9 +12,12 @@ from napari_grains.crystal.misorientation import least_angles
 from napari_grains.crystal.quaternions import from_euler
 from napari_grains.crystal.symmetry import CUBIC
 from napari_grains.errors import GrainsError, Note
-from napari_grains.io.faults import ColumnsNeeded, choose, decoding
+from napari_grains.io.faults import ColumnsNeeded, choose
 from napari_grains.io.options import Options
-from napari_grains.io.stored import Loaded, Stored
+from napari_grains.io.pixels.grains import map_of
+from napari_grains.io.pixels.grid import PixelGrid, pixel_grid
+from napari_grains.io.pixels.scan import PixelScan
+from napari_grains.io.stored import Converted, Loaded, Question, Stored
 from napari_grains.io.tables.columns import (
     AXES,
     EXTENTS,
@@ -27,15 +28,13 @@ from napari_grains.io.tables.columns import (
     matching,
 )
 from napari_grains.io.tables.grain_table import diagram_roles, read_diagram, read_grains
-from napari_grains.io.tables.orientations import Crystals, crystals_in, listed_phases
-from napari_grains.io.tables.pixel_grid import PixelGrid, pixel_grid
-from napari_grains.io.tables.pixel_table import is_matrix, read_matrix, read_pixels
+from napari_grains.io.tables.orientations import Crystals, crystals_in
+from napari_grains.io.tables.pixel_table import is_matrix, read_matrix, scan_of
 from napari_grains.io.tables.table import Roles, Table, by_time, positions
-from napari_grains.progress import Progress, tell
+from napari_grains.progress import Progress
 
 Kind = Literal["grains", "diagram", "pixels", "orientations", "matrix"]
 
-_SLICE = "number of the slice"
 _FEWEST_PIXELS = 9
 """Fewer rows than 3 × 3 lie on a grid too easily by chance."""
 _GLANCE = 20_000
@@ -51,6 +50,7 @@ class Pixels(NamedTuple):
 
     roles: Roles
     rows: pd.DataFrame
+    positions: list[np.ndarray]
     grid: PixelGrid
     crystals: Crystals
     unit: str
@@ -67,42 +67,30 @@ def read(path: Path, options: Options, progress: Progress | None = None) -> Load
     roles = _roles(table, options)
     rows = table.rows(roles, progress)
     if (pixels := _as_pixels(table, roles, table.placed(roles, rows), options)) is not None:
-        return read_pixels(table, *pixels, options, progress)
+        return map_of(path, scan_of(table, *pixels), options, progress)
     return read_grains(table, roles, rows, options)
 
 
-def read_slices(
-    paths: Sequence[Path], options: Options, progress: Progress | None = None
-) -> Stored:
-    """One volume from a file of oriented pixels for each slice. Grains join across the slices."""
-    first, slices = Table(paths[0]), []
-    roles = _roles(first, options)
-    for index, path in enumerate(paths):
-        tell(progress, 0.5 * index / len(paths), f"Reading {path.name}")
-        with decoding(path):
-            table = Table(path)
-            if (table.names, listed_phases(table)) != (first.names, listed_phases(first)):
-                raise GrainsError(
-                    f"Its columns or phases are not those of {paths[0].name}. Export all alike."
-                )
-            slices.append(table.placed(roles, table.rows(roles)).assign(**{_SLICE: float(index)}))
-            first.notes += [type(note)(f"{path.name}: {note}") for note in table.notes]
-    rows = pd.concat(slices, ignore_index=True)
-    spaced = "z" in roles and rows[roles["z"]].nunique() == len(paths)
-    roles = {r: name for r, name in roles.items() if r != "time"} | (
-        {} if spaced else {"z": _SLICE}
-    )
-    pixels = _as_pixels(first, roles, rows, options)
+def read_scan(path: Path, options: Options) -> PixelScan:
+    """A table that is known to have a row for each pixel."""
+    roles = _roles(table := Table(path), options)
+    pixels = _as_pixels(table, roles, table.placed(roles, table.rows(roles)), options)
     if pixels is None:
-        raise GrainsError("The pixels of the slices do not lie on one grid. Open each slice alone.")
-    volume = read_pixels(first, *pixels, options, progress)
-    return volume if spaced else replace(volume, spacing=pixels.grid.spacing[-2:])
+        raise GrainsError("Its rows are not the pixels of a slice. Open it alone.")
+    return scan_of(table, *pixels)
 
 
-def kind_of(path: str | PathLike[str]) -> Kind:
-    """What a table holds, judged by its top alone. "orientations" are pixels without ids."""
-    with decoding(Path(path)):
-        return _kind(Table(Path(path)))
+def read_converted(path: Path, converted: Converted, options: Options) -> Loaded:
+    """The grains of a binary file, exactly as from its program's text."""
+    roles = _roles(table := Table(path, converted=converted), options)
+    return read_grains(table, roles, table.rows(roles), options)
+
+
+def kind_of(path: str | PathLike[str]) -> Question | None:
+    """As `napari_grains.io.reading.kind_of`, which builds on this module."""
+    from napari_grains.io import reading
+
+    return reading.kind_of(path)
 
 
 def accepts(path: Path) -> bool:
@@ -112,10 +100,11 @@ def accepts(path: Path) -> bool:
         return False
     found = candidates(table.names, table.dialect, {}).keys()
     telling = found & {"id", "z", "phi1", *EXTENTS} or table.dialect.program
-    return bool({"x", "y"} <= found and telling) or _kind(table) != "grains"
+    return bool({"x", "y"} <= found and telling) or table_kind(table) != "grains"
 
 
-def _kind(table: Table) -> Kind:
+def table_kind(table: Table) -> Kind:
+    """What a table holds, judged by its top alone. "orientations" are pixels without ids."""
     if diagram_roles(table.names):
         return "diagram"
     if is_matrix(table):
@@ -158,8 +147,12 @@ def _as_pixels(table: Table, roles: Roles, rows: pd.DataFrame, options: Options)
                 "Its positions do not lie on a square or hexagonal grid, as those of a map do. "
                 "Export a scan on a grid, with all digits of the positions."
             )
+        if "phi1" in roles and not sized:
+            table.notes += _if_like_pixels(crystals_in(table, roles, first, options))
         return None
-    pixels = Pixels(roles, first, grid, crystals_in(table, roles, first, options), unit)
+    pixels = Pixels(
+        roles, first, list(values.values()), grid, crystals_in(table, roles, first, options), unit
+    )
     if certain and "id" not in roles and pixels.crystals.angles is None:
         raise ColumnsNeeded("Pixels need ids or orientations. Assign a column of either.")
     found = pixels if certain else _if_shared(table, pixels, options)
@@ -173,7 +166,7 @@ def _as_pixels(table: Table, roles: Roles, rows: pd.DataFrame, options: Options)
 
 def _if_shared(table: Table, pixels: Pixels, options: Options) -> Pixels | None:
     """Rows on a grid, if they share ids or orientations. Either way, the user is told."""
-    roles, rows, grid, crystals, _ = pixels
+    roles, rows, _, grid, crystals, _ = pixels
     given, name = options.columns or {}, roles.get("id", "")
     # Rows at one position count once: they may be one grain in several scans.
     order = grid.image(np.arange(len(rows)), -1).ravel()
@@ -190,6 +183,18 @@ def _if_shared(table: Table, pixels: Pixels, options: Options) -> Pixels | None:
     doubt = f" If the rows are grains, assign “{name}” as id."
     table.notes.append(Note(text + doubt, columns={"id": name}) if matching([name], "id") else text)
     return pixels._replace(roles={role: column for role, column in roles.items() if role != "id"})
+
+
+def _if_like_pixels(crystals: Crystals) -> list[str]:
+    """A warning for rows on no grid that nevertheless run through grains as a scan does."""
+    assert crystals.angles is not None
+    text = (
+        "Many rows have the orientation of the row before, so they look like pixels. But their "
+        "positions lie on no square or hexagonal grid, so each row is read as a grain. If they are "
+        "pixels, export the scan on such a grid, with all digits of the positions."
+    )
+    angles = crystals.angles[:_GLANCE]
+    return [Note(text)] if np.isfinite(angles).any() and _alike(angles) else []
 
 
 def _repeat(ids: pd.Series | None) -> bool:

@@ -15,11 +15,11 @@ import pandas as pd
 from napari_grains.data.units import unit_ratio
 from napari_grains.errors import GrainsError, Note
 from napari_grains.io.faults import ColumnsNeeded
-from napari_grains.io.stored import OWN_KEY
+from napari_grains.io.stored import OWN_KEY, Converted
 from napari_grains.io.tables.columns import AXES, EXTENTS, heading, is_known, matching
-from napari_grains.io.tables.dialects import FLAGS, Dialect, dialect_of
-from napari_grains.io.tables.text.layout import find_layout, layout_with
-from napari_grains.io.tables.text.table import TextTable, Wanted, bytes_of, top_of
+from napari_grains.io.tables.dialects import FLAGS, Dialect, dialect_named, dialect_of
+from napari_grains.io.text.layout import find_layout, layout_with
+from napari_grains.io.text.table import TextTable, Wanted, bytes_of, top_of
 from napari_grains.progress import Progress
 
 Roles = Mapping[str, str]
@@ -31,6 +31,8 @@ ARBITRARY = ("a.u.", "au", "arb.", "arb. units", "arbitrary", "relative")
 class Table:
     """Only the top is read at first. A row has at least ``least`` numbers.
 
+    ``converted`` stands for the text of a file whose table is in another form.
+
     Attributes
     ----------
     names : the columns that may have a role
@@ -39,12 +41,17 @@ class Table:
     notes : what reading has to tell the user so far
     """
 
-    def __init__(self, path: Path, least: int = 2) -> None:
-        self.path = path
+    def __init__(self, path: Path, least: int = 2, converted: Converted | None = None) -> None:
+        self.path, self._converted = path, converted
         self.notes: list[str] = []
-        top, self.encoding = top_of(path)
-        self.dialect = dialect_of(path.suffix, top)
-        self.top = top = self.dialect.rewritten(top) if self.dialect.rewritten else top
+        if converted is None:
+            top, self.encoding = top_of(path)
+            self.dialect = dialect_of(path.suffix, top)
+            top = self.dialect.rewritten(top) if self.dialect.rewritten else top
+        else:
+            top, self.encoding = converted.text, "utf-8"
+            self.dialect = dialect_named(converted.program)
+        self.top = top
         layout = self.dialect.header and layout_with(top, self.dialect.header(top))
         if self.dialect.header and not layout:
             self.dialect = Dialect()
@@ -56,6 +63,8 @@ class Table:
 
     @cached_property
     def whole(self) -> TextTable:
+        if self._converted is not None:
+            return self.sample
         data = bytes_of(self.path, self.encoding)
         if self.dialect.rewritten:
             data = self.dialect.rewritten(data.decode(errors="replace")).encode()
@@ -130,11 +139,13 @@ class Table:
 
     def unindexed(self, rows: pd.DataFrame) -> np.ndarray:
         """The rows that the program marks as not indexed or not fitted."""
-        key, limit = self.dialect.unindexed
-        for name in matching(self.names, key):
-            if rows[name].dtype.kind in "if":
-                return rows[name].to_numpy() <= limit
-        return np.zeros(len(rows), bool)
+        (key, limit), failed = self.dialect.unindexed, np.zeros(len(rows), bool)
+        numeric = [name for name in self.names if rows[name].dtype.kind in "if"]
+        for name in matching(numeric, key):
+            failed |= rows[name].to_numpy() <= limit
+        for name in matching(numeric, self.dialect.residual):
+            failed |= ~np.isfinite(rows[name].to_numpy())
+        return failed
 
     def lengths(self, roles: Roles, rows: pd.DataFrame) -> tuple[dict[str, np.ndarray], str]:
         """Positions and extents by role, in the unit of the positions; and that unit."""

@@ -21,7 +21,7 @@ from napari_grains.growth.model import GrowthModel
 from napari_grains.io.export import Savable
 from napari_grains.io.formats.grains_file import plain_json
 from napari_grains.io.stored import OWN_KEY
-from napari_grains.io.tables.text.numbers import FORMULA
+from napari_grains.io.text.numbers import FORMULA
 from napari_grains.progress import Progress, tell
 from napari_grains.quality.columns import COLUMNS, describe
 from napari_grains.quality.report import Report

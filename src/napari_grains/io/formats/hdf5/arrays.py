@@ -35,10 +35,16 @@ def arrays_in(group: "h5py.Group") -> "dict[str, h5py.Dataset]":
 
 
 def lazy_dataset(path: Path, dataset: "h5py.Dataset") -> FileArray:
-    import h5py
-
     fetch = partial(_fetch, dataset.name)
     array = FileArray(path, dataset.shape, dataset.dtype, fetch=fetch, chunks=dataset.chunks)
+    require_readable(dataset)
+    return array
+
+
+def require_readable(dataset: "h5py.Dataset") -> None:
+    """Refuse a dataset that was never filled, or whose compression cannot be undone here."""
+    import h5py
+
     if not dataset.is_virtual and not dataset.id.get_storage_size():
         raise damaged(f"{dataset.name} has shape {dataset.shape}, but no voxel was written")
     filters = dataset.id.get_create_plist()
@@ -48,7 +54,6 @@ def lazy_dataset(path: Path, dataset: "h5py.Dataset") -> FileArray:
                 f"{dataset.name} is compressed with {text(name) or code}, which h5py lacks. "
                 "Install hdf5plugin and import it first, or save the file with gzip."
             )
-    return array
 
 
 def _fetch(name: str, path: Path, region: Region) -> np.ndarray:

@@ -8,10 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_grains.errors import GrainsError
+from napari_grains.io.faults import NO_SLICE, choose
+from napari_grains.io.formats import imaged11
+from napari_grains.io.formats.ebsd import reader as ebsd
 from napari_grains.io.formats.hdf5 import dream3d, grainmapper, pymicro, tensormap
 from napari_grains.io.formats.hdf5.arrays import arrays_in, lazy_dataset, open_hdf5, text
+from napari_grains.io.formats.text import read_converted
 from napari_grains.io.options import Options
+from napari_grains.io.pixels.scan import PixelScan
 from napari_grains.io.stored import (
+    Loaded,
+    Question,
     Stored,
     are_axes,
     chosen_map,
@@ -23,20 +30,56 @@ from napari_grains.io.stored import (
 if TYPE_CHECKING:
     import h5py
 
+_LAYOUTS = (dream3d, grainmapper, pymicro, tensormap)
 
-def read(path: Path, options: Options) -> Stored:
+
+def read(path: Path, options: Options) -> Stored | Loaded:
     with open_hdf5(path) as file:
-        for layout in (dream3d, grainmapper, pymicro, tensormap):
+        for layout in _LAYOUTS:
             if layout.recognises(file):
                 return layout.find(path, file, options)
+        if not _names_array(file, options.dataset):
+            if scans := ebsd.in_hdf5(file):
+                return ebsd.as_stored(path, ebsd.chosen_scan(scans, options), options)
+            if lists := imaged11.grain_lists(file):
+                name = choose(list(lists), options.dataset)
+                return read_converted(path, imaged11.list_as_table(name, lists[name]), options)
         arrays = arrays_in(file)
-        if options.dataset is None and not any(map(names_ids, arrays)) and file.visit(_ebsd_data):
-            raise GrainsError(
-                "It is an EBSD scan with no grain ids. Export it as .ang or .ctf, from which "
-                "grains are made on opening; or segment it, in DREAM.3D for example."
-            )
+        if options.dataset is None and not any(map(names_ids, arrays)):
+            _refuse_other_scans(path, file)
         shapes = {name: (array.shape, array.dtype) for name, array in arrays.items()}
         return _plain(path, arrays[chosen_map(shapes, options.dataset)])
+
+
+def read_scan(path: Path, options: Options) -> PixelScan:
+    with open_hdf5(path) as file:
+        if not (scans := ebsd.in_hdf5(file)):
+            raise GrainsError(NO_SLICE)
+        return ebsd.chosen_scan(scans, options)
+
+
+def question(path: Path) -> Question | None:
+    """No pixel is read: the layouts of voxels make their grains only when they are asked to."""
+    with open_hdf5(path) as file:
+        for layout in _LAYOUTS:
+            if layout.recognises(file):
+                return "orientations" if layout.find(path, file, Options()).segmented else None
+        return "orientations" if ebsd.in_hdf5(file) else None
+
+
+def _names_array(file: "h5py.File", dataset: str | None) -> bool:
+    """Whether ``dataset`` is an array, such as ids that someone has added to a scan's file."""
+    if dataset is None or hasattr(file.get(str(dataset)), "keys"):
+        return False
+    return any(name.endswith(f"/{str(dataset).strip('/')}") for name in arrays_in(file))
+
+
+def _refuse_other_scans(path: Path, file: "h5py.File") -> None:
+    if path.suffix.lower() in (".h5oina", ".oh5") or file.visit(_ebsd_data):
+        raise GrainsError(
+            "It has no grain ids, and no Euler angles where Oxford, EDAX, Bruker or orix keep "
+            "them. Index the patterns, or export the scan as .ang or .ctf."
+        )
 
 
 def _ebsd_data(name: str) -> bool | None:

@@ -5,7 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.transform import Rotation
 
+from napari_grains.crystal.orientations import EULER, has_orientations
+from napari_grains.crystal.quaternions import from_euler, product, to_euler
+from napari_grains.crystal.symmetry import laue_group
 from napari_grains.data.checks import MAX_GRAINS
 from napari_grains.errors import GrainsError, Note, warn
 from napari_grains.io.export import Export
@@ -18,14 +22,11 @@ START = ("***tesr", " **format", "   2.1", " **general")
 SKIPPED = b"\t\n\v\f\r *"
 """Bytes that Neper takes for white space or for a keyword, if the data start with them."""
 
-SYMMETRIES = {
-    "m-3m": "cubic",
-    "6/mmm": "hexagonal",
-    "-1": "triclinic",
-    "-31m": "-3m",
-    "-3m1": "-3m",
-}
+SYMMETRIES = {"m-3m": "cubic", "6/mmm": "hexagonal", "-1": "triclinic"}
 """Neper's names, where they are not those of the Laue groups."""
+
+OTHER_SETTINGS = {"-31m": ("-3m", "z", 30), "12/m1": ("2/m", "x", -90), "2/m11": ("2/m", "y", 90)}
+"""For a setting that Neper lacks, the one that it has, and the turn of the crystal's axes to it."""
 
 
 def write(path: Path, export: Export, progress: Progress | None) -> None:
@@ -69,9 +70,6 @@ def write(path: Path, export: Export, progress: Progress | None) -> None:
 
 def _crystals(attributes: pd.DataFrame, cells: np.ndarray) -> list[str]:
     """The lines for the orientations and the symmetry, if there are any."""
-    from napari_grains.crystal.orientations import EULER, has_orientations
-    from napari_grains.crystal.symmetry import laue_group
-
     if not has_orientations(attributes):
         return []
     rows = attributes.reindex(cells)
@@ -84,13 +82,31 @@ def _crystals(attributes: pd.DataFrame, cells: np.ndarray) -> list[str]:
                 "one for each. They were given the angles 0, 0, 0."
             )
         )
-    # With no convention named, every version of Neper reads these as Bunge's angles.
-    lines = ["  *ori", "   euler-bunge", *(f"   {spaced(row)}" for row in angles.tolist())]
-    given = set(rows["symmetry"].dropna()) - {""} if "symmetry" in rows else set()
-    names = sorted({SYMMETRIES.get(group, group) for group in map(laue_group, given)})
+    given = rows.reindex(columns=["symmetry"])["symmetry"].astype(object)
+    groups = given.map({name: laue_group(name) for name in given.dropna().unique() if name != ""})
+    present = sorted(groups.dropna().unique())
+    settings = {OTHER_SETTINGS.get(group, [group])[0] for group in present}
+    names = sorted(SYMMETRIES.get(group, group) for group in settings)
     if len(names) > 1:
         warn(Note(f"A .tesr file has one symmetry, so {' and '.join(names)} were left out."))
+    for group in (group for group in present if group in OTHER_SETTINGS and len(names) == 1):
+        own = (groups == group).to_numpy() & ~unknown
+        angles[own] = _in_other_setting(angles[own], group)
+    # With no convention named, every version of Neper reads these as Bunge's angles.
+    lines = ["  *ori", "   euler-bunge", *(f"   {spaced(row)}" for row in angles.tolist())]
     return lines + (["  *crysym", f"   {names[0]}"] if len(names) == 1 else [])
+
+
+def _in_other_setting(angles: np.ndarray, group: str) -> np.ndarray:
+    other, axis, degrees = OTHER_SETTINGS[group]
+    warn(
+        Note(
+            f"Neper has no symmetry {group}, so {other} is written, with the crystal's axes turned "
+            f"by {degrees}° about its {axis}. The Euler angles in the file differ accordingly."
+        )
+    )
+    turn = Rotation.from_euler(axis, degrees, degrees=True).as_quat()
+    return to_euler(product(from_euler(angles), turn))
 
 
 def is_ours(path: Path) -> bool:

@@ -15,8 +15,8 @@ import pandas as pd
 
 from napari_grains.data.checks import require_memory
 from napari_grains.errors import GrainsError
-from napari_grains.io.tables.text.layout import Layout
-from napari_grains.io.tables.text.numbers import (
+from napari_grains.io.text.layout import Layout
+from napari_grains.io.text.numbers import (
     NUMERAL_NAME,
     as_text,
     inferred,
@@ -24,7 +24,7 @@ from napari_grains.io.tables.text.numbers import (
     parse_columns,
     usual_mark,
 )
-from napari_grains.io.tables.text.rows import COMMENT, decoded, encoding_of, rows_of, trimmed
+from napari_grains.io.text.rows import COMMENT, decoded, encoding_of, rows_of, trimmed
 from napari_grains.kernels import pool
 from napari_grains.progress import Progress, tell
 
@@ -45,12 +45,12 @@ _SUMMARY = re.compile(r"(grand |sub)?totals?\b|sum\b|mean\b|average\b|summe\b", 
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)")
 
 
-def top_of(path: Path) -> tuple[str, str]:
-    """The whole lines at the top of a file, and its encoding."""
+def top_of(path: Path, size: int = TOP_BYTES) -> tuple[str, str]:
+    """The whole lines within the first ``size`` bytes of a file, and its encoding."""
     with path.open("rb") as file:
-        data = file.read(TOP_BYTES)
-    top = decoded(data, encoding := encoding_of(data))
-    if len(data) == TOP_BYTES:
+        data = file.read(size)
+    top = decoded(data, encoding := encoding_of(data[:TOP_BYTES]))
+    if len(data) == size:
         top = top[: max(top.rfind("\n"), top.rfind("\r")) + 1] or top
     return top, encoding
 

@@ -21,6 +21,7 @@ NUMERAL_NAME = re.compile(r"0\d+|\d{20,}")
 """Digits that no number would keep, such as 007."""
 
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d+)*[.,]?|[.,]\d+)(?:e[+-]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([ '’.,])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _SPELLINGS = str.maketrans(
     {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "d": "e"}
@@ -41,6 +42,16 @@ def is_number(cell: str) -> bool:
 
 def is_missing(cell: str) -> bool:
     return bool(MISSING.fullmatch(cell.strip()))
+
+
+def numbers_in(text: str) -> list[float]:
+    """The numbers in a line of a header, with a decimal point or a decimal comma."""
+    words = (word.strip(',"') for word in re.split(r"[\s;|]+|,(?=[^\s;]*\.)", text))
+    return [float(word.replace(",", ".")) for word in words if _PLAIN.fullmatch(word)]
+
+
+def first_number(text: str | None) -> float | None:
+    return next(iter(numbers_in(text or "")), None)
 
 
 def usual_mark(cells: Iterable[str], separator: str) -> str:

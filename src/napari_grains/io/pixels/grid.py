@@ -11,7 +11,7 @@ import pandas as pd
 
 from napari_grains.data.checks import require_memory
 
-_OFF_GRID = 0.25
+OFF_GRID = 0.25
 """How far rounding may have moved a position, in steps."""
 
 _LEAST_FILL = 0.005
@@ -41,17 +41,22 @@ class PixelGrid:
     """The count of half steps in them."""
 
     @cached_property
-    def _in_order(self) -> bool:
+    def in_order(self) -> bool:
+        """Whether each pixel has one row, in the order of the array."""
         places = self.places
         return len(places) == math.prod(self.shape) and bool((places[1:] > places[:-1]).all())
 
     def image(self, values: np.ndarray, fill: float) -> np.ndarray:
         """The value of each pixel: of its last row, or ``fill`` if it has none."""
-        if self._in_order:
+        if self.in_order:
             return values.reshape(*self.shape, *values.shape[1:])
         image = np.full((math.prod(self.shape), *values.shape[1:]), fill, values.dtype)
         image[self.places] = values
         return image.reshape(*self.shape, *values.shape[1:])
+
+    def rows(self, image: np.ndarray) -> np.ndarray:
+        """The value of each row's pixel."""
+        return image.ravel() if self.in_order else image.ravel()[self.places]
 
     def as_map(self, labels: np.ndarray, fill: int) -> np.ndarray:
         """A hexagon becomes two voxels side by side, with its area, centre and six neighbours."""
@@ -117,6 +122,8 @@ def _chequered(rows: np.ndarray, columns: np.ndarray) -> bool:
 def _steps(values: np.ndarray) -> tuple[float, float] | None:
     """The first of evenly spaced levels that hold all values, and their step: 0 for one level."""
     levels = np.sort(pd.unique(values))
+    if not np.isfinite(levels).all():
+        return None
     span, gaps = levels[-1] - levels[0], np.diff(levels)
     if span <= 1e-9 * abs(levels[0]):
         return float(levels[0]), 0.0
@@ -135,7 +142,7 @@ def _steps(values: np.ndarray) -> tuple[float, float] | None:
         single = apart[apart < 1.6 * apart.min()]
         step = (centres[-1] - centres[0]) / np.rint(apart / single.mean()).sum()
         offsets = (levels - centres[0]) / step
-        if np.abs(offsets - np.rint(offsets)).max() <= _OFF_GRID and (
+        if np.abs(offsets - np.rint(offsets)).max() <= OFF_GRID and (
             len(centres) > 0.1 * offsets[-1]
         ):
             return float(centres[0]), float(f"{step:.10g}")

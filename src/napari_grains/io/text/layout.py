@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from napari_grains.errors import GrainsError
 from napari_grains.io.faults import NotOurs
-from napari_grains.io.tables.text.numbers import is_missing, is_number
-from napari_grains.io.tables.text.rows import COMMENT, rows_of, trimmed
+from napari_grains.io.text.numbers import is_missing, is_number
+from napari_grains.io.text.rows import COMMENT, rows_of, trimmed
 
 TOP_LINES = 400
 """The header and the first row lie within these."""
@@ -50,7 +50,7 @@ def find_layout(top: str, known: Callable[[str], bool], least: int = 2) -> Layou
     if not found:
         raise NotOurs("It has no rows of numbers. A table of grains needs a row for each grain.")
     layout = max(found, key=lambda attempt: attempt[0])[1]
-    return layout._replace(names=_distinct(layout.names))
+    return layout._replace(names=distinct_names(layout.names))
 
 
 def layout_with(top: str, names: list[str]) -> Layout | None:
@@ -62,7 +62,9 @@ def layout_with(top: str, names: list[str]) -> Layout | None:
             if not is_number(cells[0]):
                 break
             count = max(len(names), len(list(itertools.takewhile(is_number, cells))))
-            return Layout(separator, _distinct((names + [""] * count)[:count]), [], start, count)
+            return Layout(
+                separator, distinct_names((names + [""] * count)[:count]), [], start, count
+            )
     return None
 
 
@@ -88,6 +90,8 @@ def _attempt(
         if 2 * len(words) > len(typical) or score >= least:
             only_units = all(map(_UNIT_CELL.fullmatch, names))
             headers.append((score, len(names) == filled, not only_units, index))
+    if separator == "\t" and _partly_spaced(rows[first], [rows[at] for *_, at in headers]):
+        return None
     fit = len(typical) / filled
     if not headers:
         above = next(index for index, columns in enumerate(numeric) if columns) - 1
@@ -100,6 +104,15 @@ def _attempt(
     width = len(names) if separator == " " else min(len(names), len(rows[first]))
     layout = Layout(separator, names, trimmed(rows[index]), start, width)
     return fit + (score >= 2 or aligned), layout
+
+
+def _partly_spaced(row: list[str], headers: list[list[str]]) -> bool:
+    """Whether spaces part some numbers of a row with tabs, and a header has a word for each."""
+    joined = (cell.split() for cell in row if not is_number(cell))
+    if not any(len(words) > 1 and all(map(is_number, words)) for words in joined):
+        return False
+    counts = [len(_as_names(" ".join(cells).split(), " ")) for cells in (row, *headers)]
+    return not headers or counts[0] in counts[1:]
 
 
 def _top_rows(
@@ -154,7 +167,7 @@ def _add_units(names: list[str], units: list[str], separator: str) -> bool:
     return True
 
 
-def _distinct(names: list[str]) -> list[str]:
+def distinct_names(names: list[str]) -> list[str]:
     """Columns with no name, or a name used before, are told apart by their position."""
     return [
         f"{name} #{number}" if name and name in names[: number - 1] else name or f"column {number}"

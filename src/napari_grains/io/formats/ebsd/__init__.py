@@ -1,0 +1,1 @@
+"""The files of EBSD systems. Each module reads one format, and returns a `PixelScan`."""
