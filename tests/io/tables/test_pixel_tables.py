@@ -170,7 +170,8 @@ def test_a_ctf_file(opened, labels, decimal, laue):
     rows["Phi2"] += 30 * (laue == 9)
     rows = rows.rename(columns={"Phi1": "Euler1", "Phi": "Euler2", "Phi2": "Euler3"})
     header = "Channel Text File\nXCells\t15\nEuler angles refer to (CS0)!\tMag\t400\tKV\t20\n"
-    header += f"Phases\t1\n3.2;3.2;5.2\t90;90;120\tMetal\t{laue}\t0\n" + "\t".join(rows) + "\n"
+    cell = "3.2;3.2;5.2\t90;90;120" if laue == 9 else "4;4;4\t90;90;90"
+    header += f"Phases\t1\n{cell}\tMetal\t{laue}\t0\n" + "\t".join(rows) + "\n"
     scan, warned, _ = opened(header + lines(rows, "\t", decimal=decimal), "a.ctf")
     assert_same_grains(scan.labels, labels)
     assert (degrees_off(scan, labels) < 1e-6, {*scan.attributes["phase"]}) == (True, {"Metal"})

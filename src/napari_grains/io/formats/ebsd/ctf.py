@@ -80,7 +80,8 @@ def read(path: Path, options: Options) -> PixelScan:
 def _header(top: str, notes: list[str]) -> Header:
     entries: dict[str, float | None] = {}
     phases: list[Phase] = []
-    for count, line in enumerate(io.StringIO(top, newline=None), 1):
+    lines = io.StringIO(top, newline=None)
+    for count, line in enumerate(lines, 1):
         if _COLUMN_NAMES.match(line):
             said = entries.get("phases")
             if said is not None and said != len(phases):
@@ -88,7 +89,7 @@ def _header(top: str, notes: list[str]) -> Header:
                 notes.append(Note(f"{text} They are numbered in their order. Check their names."))
             sizes = (entries.get(key) for key in ("xcells", "ycells", "xstep", "ystep"))
             grid = declared_grid(*sizes, layers=entries.get("zcells"))
-            return Header(by_number(phases), grid, _layout(line, count))
+            return Header(by_number(phases), grid, _layout(line, next(lines, ""), count))
         if not (text := line.strip(' \t\n,;"')) or text.startswith("#"):
             continue
         if "phases" in entries or _CELL.match(text):
@@ -117,10 +118,11 @@ def _phase(number: int, line: str) -> Phase:
     return oxford_phase(number, name, cell, laue, space_group)
 
 
-def _layout(line: str, start: int) -> Layout:
+def _layout(line: str, row: str, start: int) -> Layout:
+    """From the line of the columns' names, and the row that follows it."""
     separator = next((mark for mark in "\t;|," if mark in line), " ")
     cells = trimmed([cell.strip(' "\n') for cell in line.split(separator.strip(" ") or None)])
-    # Some programs put spaces among the tabs, so any white space parts cells unless a name has it.
-    if separator == "\t" and len(line.split()) == len(cells):
-        separator = " "
+    # Some programs part the names by tabs, and the numbers partly by spaces.
+    if separator == "\t" and len(trimmed(row.split("\t"))) != len(row.split()):
+        separator, cells = " ", line.split() if len(line.split()) == len(row.split()) else cells
     return Layout(separator, distinct_names(cells), cells, start, len(cells))
