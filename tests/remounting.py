@@ -108,13 +108,28 @@ def errors(scans, series, mountings):
     return np.array(found)
 
 
+def with_truth(scans, tracked):
+    links = tracked.tracking.links
+    truths = [
+        scans[scan].attributes["truth"].reindex(rows["original_id"])
+        for scan, rows in links.groupby("scan")
+    ]
+    return links.assign(truth=np.concatenate(truths))
+
+
+def link_outcomes(scans, tracked):
+    """Each link that was made, with its ``probability`` and whether it is ``right``."""
+    links = with_truth(scans, tracked)
+    made = links[links["linked"]].merge(
+        links[["scan", "original_id", "truth"]],
+        left_on=["partner_scan", "partner_id"],
+        right_on=["scan", "original_id"],
+    )
+    return made[["probability"]].assign(right=made["truth_x"] == made["truth_y"])
+
+
 def link_scores(scans, tracked):
     """The share of the true links that were made, and the share of those made that are true."""
-    links = tracked.tracking.links
-    truths = [one.attributes["truth"] for one in scans]
-    links = links.assign(truth=[truths[s][i] for s, i in links[["scan", "original_id"]].to_numpy()])
+    links = with_truth(scans, tracked)
     true = links.merge(links.assign(scan=links["scan"] + 1), on=["scan", "truth"])
-    made = links[links["linked"]].merge(
-        links, left_on=["partner_scan", "partner_id"], right_on=["scan", "original_id"]
-    )
-    return (true["id_x"] == true["id_y"]).mean(), (made["truth_x"] == made["truth_y"]).mean()
+    return (true["id_x"] == true["id_y"]).mean(), link_outcomes(scans, tracked)["right"].mean()

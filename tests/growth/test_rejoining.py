@@ -5,6 +5,7 @@ import pytest
 import truth
 
 import napari_grains as ng
+from napari_grains.errors import collected_notes
 from napari_grains.growth.rejoining import as_modelled
 from napari_grains.linking.alignment import align
 
@@ -21,6 +22,32 @@ def test_a_reopened_model_moves_and_renumbers_its_scans_again(tmp_path):
             np.testing.assert_array_equal(scan.labels, expected.labels)
     with pytest.raises(ng.GrainsError):
         as_modelled(model, ng.GrainSeries(turned[::-1]))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("motion", ["rigid", "affine", "smooth"])
+def test_a_model_of_distorted_scans_saves_and_rejoins(tmp_path, motion):
+    still = truth.shuffled(truth.random_series((0, 1, 2), (150, 150), 220))
+    y, x = np.indices((150, 150))
+    bent = [
+        ng.GrainMap(
+            scan.labels[y, (x / (1 + 0.05 * k) + k * (y / 60) ** 2).astype(int).clip(0, 149)]
+        )
+        for k, scan in enumerate(still.scans)
+    ]
+    with collected_notes():
+        seen = ng.track(align(bent, motion=motion))
+    model = ng.read(*ng.save(tmp_path / "a.grains", ng.fit_growth(seen)))
+    assert model.alignment.motion == motion
+    assert (model.alignment.bends is not None) == (motion == "smooth")
+    assert model.alignment.leftover.equals(seen.alignment.leftover)
+    assert model.tracking.links["event"].tolist() == seen.tracking.links["event"].tolist()
+    assert model.tracking.events.to_dict("list") == seen.tracking.events.to_dict("list")
+    for scan, expected in zip(
+        as_modelled(model, ng.GrainSeries(bent)).scans, seen.scans, strict=True
+    ):
+        np.testing.assert_array_equal(scan.labels, expected.labels)
+        assert scan.attributes.equals(expected.attributes)
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 CUT = "cut_by_view"
 """The attribute by which `align` marks the grains that a field of view cuts."""
 
+MERGED, SPLIT, MISSED, RETURNED = "merged", "split", "missed", "returned"
+"""What can befall a grain in a scan."""
+
 
 class NotAligned(GrainsError):
     """The scans do not lie on one another. `align` mends that."""
@@ -37,19 +40,33 @@ class Alignment:
 
     Attributes
     ----------
-    transforms : (m, d + 1, d + 1) the rigid motion of each scan to the first, as homogeneous
-        matrices on physical coordinates in array order
+    transforms : (m, d + 1, d + 1) the motion of each scan to the first, as homogeneous matrices
+        on physical coordinates in array order; of a smooth motion, the affine part
     table : a row a scan, with ``scan``, ``time``, ``shift`` (of the middle of its grains),
-        ``angle`` (degrees), ``residual`` (the median distance between the centroids of common
-        grains), ``common_grains``, ``shared_share`` (of its volume that lies in the shared
-        region) and ``cut_grains``
+        ``angle`` (degrees), its principal stretches ``stretch_1`` to ``stretch_d``, ``bend``,
+        ``residual`` (the median distance between the centroids of common grains),
+        ``common_grains``, ``shared_share`` (of its volume that lies in the shared region) and
+        ``cut_grains``
     shared_volume : the volume (in 2D, area) of the grains in the region that all scans share;
         NaN for tables without volumes
+    motion : "rigid", "affine" or "smooth", as was asked for
+    bends : (m, k, …, k, d) the cubic B-splines that a smooth motion adds to the transforms, or None
+    bend_boxes : (m, 2, d) the box of each spline, in its scan's own coordinates
+    leftover : the displacement that is left against the scan before, a row for each group of
+        neighbouring ``grains``: ``scan`` (from 0), the place ``z``, ``y``, ``x``, and the
+        displacement ``dz``, ``dy``, ``dx``
+    strayed : ``scan`` and ``id`` of the grains that a distortion which was not undone carries
+        across the edge of another scan's field of view, or None
     """
 
     transforms: np.ndarray
     table: "pd.DataFrame"
     shared_volume: float
+    motion: str = "rigid"
+    bends: np.ndarray | None = None
+    bend_boxes: np.ndarray | None = None
+    leftover: "pd.DataFrame | None" = None
+    strayed: "pd.DataFrame | None" = None
 
     def __repr__(self) -> str:
         return (
@@ -65,11 +82,24 @@ class Tracking:
     Attributes
     ----------
     matched : the share of grains, in all scans but the first, linked to an earlier grain
-    links : a row for each grain of each scan; its column ``doubtful`` marks the weak links
+    links : a row for each grain of each scan. Its column ``doubtful`` marks the weak links, and
+        ``event`` is "merged" for a grain that holds another, "split" for the pieces of one,
+        "returned" after scans that lacked the grain, or ""
+    events : a row for each grain ``id`` that a ``scan`` (from 0) shows wrongly. The ``event`` is
+        "merged" if it is hidden in the grain ``host``, "split" if it is a piece of ``host``, or
+        "missed", with a ``host`` of −1. ``share`` is about how much of the whole it is. Ids are the
+        tracked ones. None if events were not looked for
     """
 
     matched: float
     links: "pd.DataFrame"
+    events: "pd.DataFrame | None" = None
+
+    def __post_init__(self) -> None:
+        if "event" not in self.links:  # An older file, in which only the returns can be told.
+            scans = self.links["time"].rank(method="dense")
+            gaps = scans - scans.groupby(self.links["id"]).shift()
+            set_fields(self, links=self.links.assign(event=np.where(gaps > 1, RETURNED, "")))
 
     @property
     def doubtful(self) -> "pd.DataFrame":

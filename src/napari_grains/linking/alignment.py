@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from napari_grains.crystal.orientations import turned
-from napari_grains.data.grain_map import GrainMap, on_grid
-from napari_grains.data.grid import into_box, nearest_image
+from napari_grains.data.checks import require_choice
+from napari_grains.data.grain_map import GrainMap
+from napari_grains.data.grid import nearest_image
 from napari_grains.data.moments import Moments
 from napari_grains.data.series import (
-    CUT,
     Alignment,
     GrainSeries,
     cut_ids,
@@ -22,16 +21,12 @@ from napari_grains.data.series import (
     on_one_grid,
 )
 from napari_grains.errors import GrainsError, Note, warn
+from napari_grains.linking.correspondence import NOISY_POSITIONS, length_unit
 from napari_grains.linking.landmarks import LandmarkMaker
+from napari_grains.linking.leftover import Misfit, displacements, leftover_table, wider_motion_note
 from napari_grains.linking.motion import angle_of, moved
-from napari_grains.linking.region import (
-    View,
-    cut_grains,
-    row_spans,
-    shared_grids,
-    shared_region,
-    view_of,
-)
+from napari_grains.linking.moving import moved_scans, stays_put, strayed_grains
+from napari_grains.linking.region import View, view_of
 from napari_grains.linking.registration.chain import (
     DISAGREE,
     KEPT,
@@ -40,7 +35,8 @@ from napari_grains.linking.registration.chain import (
     is_creep,
     next_placement,
 )
-from napari_grains.linking.resampling import clipped, resampled
+from napari_grains.linking.registration.search import ORIENTATIONS
+from napari_grains.linking.warp import MOTIONS, RIGID, Warp, packed_bends, warps_of
 from napari_grains.progress import Progress, part, tell
 
 
@@ -48,9 +44,10 @@ def align(
     scans: GrainSeries | Iterable[GrainMap] | Iterable[Moments],
     times: ArrayLike | None = None,
     *,
+    motion: str = "rigid",
     progress: Progress | None = None,
 ) -> GrainSeries:
-    """Find the rigid motion of each scan, and lay all scans on the first.
+    """Find the motion of each scan, and lay all scans on the first.
 
     No start is needed: the scans may be turned by any angle about any axis, and may differ in
     shape, origin, voxel size and ids. The motion comes from the grains' positions and sizes, and
@@ -64,6 +61,11 @@ def align(
         not changed.
     times
         (m,) increasing. By default those of the series, or 0, 1, 2 …
+    motion
+        "rigid" turns and shifts each scan, and gives a note if a wider motion fits clearly better.
+        "affine" also undoes stretch and shear, and "smooth" a bend as well. Those two change the
+        grains' sizes, which is right for drift and wrong for a sample that really deformed. For
+        such a sample keep "rigid": `track` allows for the distortion that is left.
     progress
         Called with the share done and a few words. It may raise `Cancelled`.
 
@@ -72,10 +74,11 @@ def align(
     GrainSeries
         Maps are lazy views on a part of the first scan's grid, with background outside the region
         that all scans share. Tables keep all their rows. Ids stay as they were, so `track` comes
-        next. Orientations are turned with their scan, and the attribute ``cut_by_view`` marks the
-        grains that a field of view cuts. ``alignment.transforms`` (m, d + 1, d + 1) takes each
-        scan's physical coordinates, in array order, to the first scan's, and ``alignment.table``
-        has each scan's shift, angle and residual.
+        next. Orientations are turned by their scan's rotation alone, and the attribute
+        ``cut_by_view`` marks the grains that a field of view cuts. ``alignment.transforms``
+        (m, d + 1, d + 1) takes each scan's physical coordinates, in array order, to the first
+        scan's, but for a bend. ``alignment.table`` has each scan's shift, angle, principal
+        stretches and residual.
 
     Raises
     ------
@@ -100,36 +103,30 @@ def align(
         series = GrainSeries(scans, times)
     else:
         series = scans if times is None else replace(scans, times=np.asarray(times))
+    require_choice("motion", motion, MOTIONS)
     _require_equal_periods(series)
-    landmarks_of = LandmarkMaker(series.scans)
-    views: list[View] = []
-    placements: list[Placement] = []
-    for index, name in enumerate(series.names):
-        prefix = f"Aligning scan {index + 1} of {len(series)}: "
-        step = part(progress, index / len(series), (index + 1) / len(series), prefix)
-        tell(step, 0, "Reading")
-        with in_scan(name):
-            views.append(view_of(series.scans[index], part(step, 0, 0.6)))
-            grains = landmarks_of(views[-1].moments)
-        if index:
-            searching = part(step, 0.6, 1)
-            placements.append(next_placement(grains, placements, views, series.names, searching))
-        else:
-            placements.append(first_placement(grains))
-    transforms = _transforms(series, placements)
-    if series.alignment is not None and _stays_put(series, transforms):
+    if motion != RIGID and series.grid is not None and any(series.grid.periodic):
+        warn(Note("A periodic box cannot be stretched or bent, so the scans were only shifted."))
+        motion = RIGID
+    views, placements = _placed(series, motion, progress)
+    warps = _applied(series, placements, motion)
+    _warn_of_misfits(series, placements, warps, motion)
+    strayed = strayed_grains(views, [p.warp for p in placements], motion)
+    if series.alignment is not None and stays_put(series, warps):
         return series
-    table = _table(series, views, placements, transforms)
-    _warn_of_orientations(table)
-    aligned, shares = _moved_scans(series, views, transforms, table["orientations"].tolist())
+    table = _table(series, placements, warps)
+    _warn_of_orientations(table, placements)
+    aligned, volumes, shares = moved_scans(series, views, warps, table["orientations"], strayed)
     table["shared_share"] = shares
     table["cut_grains"] = [len(cut_ids(scan)) for scan in aligned]
-    volumes = views[0].moments.volumes
-    volume = np.nan if volumes is None else float(volumes.sum() * shares[0])
-    if series.alignment is not None:
-        transforms = transforms @ series.alignment.transforms
+    leftover = leftover_table([p.pairs for p in placements], warps)
+    if (earlier := series.alignment) is not None:
+        warps = [warp.after(first) for warp, first in zip(warps, warps_of(earlier), strict=True)]
+        motion = max(motion, earlier.motion, key=MOTIONS.index)
+    transforms = np.array([warp.matrix for warp in warps])
     transforms.flags.writeable = False
-    return replace(series, scans=aligned, alignment=Alignment(transforms, table, volume))
+    record = Alignment(transforms, table, volumes, motion, *packed_bends(warps), leftover, strayed)
+    return replace(series, scans=aligned, alignment=record)
 
 
 def with_alignment(
@@ -143,15 +140,16 @@ def with_alignment(
             f"The alignment is of {len(transforms)} scans in {transforms.shape[-1] - 1}D, but "
             f"these are {len(series)} in {ndim}D. Open the scans that it was made from."
         )
-    if _stays_put(series, transforms):
+    warps = warps_of(alignment)
+    if stays_put(series, warps) and alignment.strayed is None:
         return replace(series, alignment=alignment)
     views = []
     for index, name in enumerate(series.names):
         with in_scan(name):
             step = part(progress, index / len(series), (index + 1) / len(series))
             views.append(view_of(series.scans[index], step))
-    statuses = list(alignment.table.get("orientations", [""] * len(series)))
-    scans, _ = _moved_scans(series, views, transforms, statuses)
+    statuses = alignment.table.get("orientations", [""] * len(series))
+    scans = moved_scans(series, views, warps, statuses, alignment.strayed).scans
     return replace(series, scans=scans, alignment=alignment)
 
 
@@ -166,41 +164,66 @@ def _require_equal_periods(series: GrainSeries) -> None:
             )
 
 
-def _transforms(series: GrainSeries, placements: Sequence[Placement]) -> np.ndarray:
-    """No motion at all, if it is no more than the grains' own changes could feign."""
-    identity = placements[0].transform
+def _placed(
+    series: GrainSeries, motion: str, progress: Progress | None
+) -> tuple[list[View], list[Placement]]:
+    landmarks_of = LandmarkMaker(series.scans)
+    views: list[View] = []
+    placements: list[Placement] = []
+    for index, name in enumerate(series.names):
+        prefix = f"Aligning scan {index + 1} of {len(series)}: "
+        step = part(progress, index / len(series), (index + 1) / len(series), prefix)
+        tell(step, 0, "Reading")
+        with in_scan(name):
+            views.append(view := view_of(series.scans[index], part(step, 0, 0.6)))
+            grains = landmarks_of(view.moments)
+        placements.append(
+            next_placement(grains, view, placements, series.names, motion, part(step, 0.6, 1))
+            if index
+            else first_placement(grains, view)
+        )
+    return views, placements
+
+
+def _applied(series: GrainSeries, placements: Sequence[Placement], motion: str) -> list[Warp]:
+    """The motions that are undone: none, if they are no more than the grains' changes feign."""
+    warps, still = [p.limited_to(motion) for p in placements], placements[0].warp
     creeping = all(
-        is_creep(after.pairs.moving, after.transform, before.transform, after.error)
-        for before, after in pairwise(placements)
+        is_creep(placement.pairs.moving, after, before, placement.error)
+        for placement, (before, after) in zip(placements[1:], pairwise(warps), strict=True)
     )
-    gaps = np.array([p.pairs.moving.gap(p.transform, identity) for p in placements])
+    gaps = np.array([p.pairs.moving.gap(w, still) for p, w in zip(placements, warps, strict=True)])
     first = placements[0].grains
     limits = [max(first.pitch / 8, 4 * p.error) for p in placements]
-    if creeping and on_one_grid(series) and (gaps < limits).all():
+    undoes_distortion = motion != RIGID and any(p.is_distorted for p in placements)
+    if creeping and on_one_grid(series) and (gaps < limits).all() and not undoes_distortion:
         gaps[:] = 0
-    unmoved = gaps[:, None, None] < first.voxel / 50
-    return np.where(unmoved, identity, [p.transform for p in placements])
+    return [still if gap < first.voxel / 50 else w for gap, w in zip(gaps, warps, strict=True)]
 
 
-def _stays_put(series: GrainSeries, transforms: np.ndarray) -> bool:
-    return on_one_grid(series) and bool((transforms == np.eye(transforms.shape[1])).all())
+def _residuals(placements: Sequence[Placement], warps: Sequence[Warp]) -> list[float]:
+    """For each scan, the median distance between its grains and the same in the scan before."""
+    moves = map(displacements, (p.pairs for p in placements), warps, [warps[0], *warps])
+    return [float(np.median(np.linalg.norm(move.vectors, axis=1))) for move in moves]
 
 
 def _table(
-    series: GrainSeries,
-    views: Sequence[View],
-    placements: Sequence[Placement],
-    transforms: np.ndarray,
+    series: GrainSeries, placements: Sequence[Placement], warps: Sequence[Warp]
 ) -> pd.DataFrame:
     rows = []
-    for view, placement, transform in zip(views, placements, transforms, strict=True):
-        middle = view.moments.centroids.mean(axis=0, keepdims=True)
-        shift = nearest_image(moved(middle, transform) - middle, series.grid)
+    for placement, warp, residual in zip(
+        placements, warps, _residuals(placements, warps), strict=True
+    ):
+        points, found = placement.grains.points, placement.warp
+        middle = points.mean(axis=0, keepdims=True)
+        shift = nearest_image(moved(middle, warp.matrix) - middle, series.grid)
         rows.append(
             {
                 "shift": np.linalg.norm(shift),
-                "angle": angle_of(transform),
-                "residual": placement.pairs.residual(placement.transform),
+                "angle": angle_of(warp.matrix),
+                **{f"stretch_{k + 1}": stretch for k, stretch in enumerate(found.stretches)},
+                "bend": found.largest_bend(points),
+                "residual": residual,
                 "uncertainty": placement.error,
                 "common_grains": len(placement.pairs.moving),
                 "orientations": placement.orientations,
@@ -209,7 +232,23 @@ def _table(
     return pd.DataFrame({"scan": series.names, "time": series.times}).join(pd.DataFrame(rows))
 
 
-def _warn_of_orientations(table: pd.DataFrame) -> None:
+def _warn_of_misfits(
+    series: GrainSeries, placements: Sequence[Placement], warps: Sequence[Warp], motion: str
+) -> None:
+    as_they_are = _residuals(placements, warps)
+    at_best = _residuals(placements, [p.warp for p in placements])
+    misfits = [
+        Misfit(name, series.names[0], p.warp, p.grains, (now, then))
+        for name, p, now, then in zip(series.names, placements, as_they_are, at_best, strict=True)
+        if p.warp.is_wider_than(motion)
+    ]
+    if misfits:
+        warn(wider_motion_note(misfits, motion, length_unit(series)))
+
+
+def _warn_of_orientations(table: pd.DataFrame, placements: Sequence[Placement]) -> None:
+    if any(placement.shown_by == ORIENTATIONS for placement in placements):
+        warn(NOISY_POSITIONS)
     if names := ", ".join(table["scan"][table["orientations"] == KEPT]):
         warn(
             Note(
@@ -225,45 +264,3 @@ def _warn_of_orientations(table: pd.DataFrame) -> None:
                 "that the Euler angles refer to the axes x, y, z of the map."
             )
         )
-
-
-def _moved_scans(
-    series: GrainSeries, views: Sequence[View], transforms: np.ndarray, statuses: Sequence[str]
-) -> tuple[tuple[GrainMap | Moments, ...], list[float]]:
-    """The aligned scans, and the share of each that is in the shared region."""
-    if _stays_put(series, transforms):
-        return series.scans, [1.0] * len(series)
-    shared = shared_region(views, transforms)
-    if has_voxels(series):
-        grid, around = shared_grids(series.scans[0].grid, shared)
-        spans = row_spans(grid, shared.cuts)
-    scans: list[GrainMap | Moments] = []
-    shares = []
-    for scan, view, transform, status in zip(
-        series.scans, views, transforms, statuses, strict=True
-    ):
-        cut, inside = cut_grains(view, transform, shared.cuts)
-        shares.append(float(np.average(inside, weights=view.moments.volumes)))
-        turn, ids = transform[:-1, :-1], pd.Index(view.moments.ids, name="id")
-        attributes = view.moments.attributes
-        if status != KEPT and angle_of(transform):
-            attributes = turned(attributes, turn)
-        attributes = attributes.reindex(ids).assign(**{CUT: cut | ids.isin(cut_ids(scan))})
-        if isinstance(scan, GrainMap):
-            marked = on_grid(
-                scan.labels, scan.grid, scan.background, attributes, scan.assume_grains
-            )
-            scans.append(clipped(resampled(marked, transform, around, view.moments), grid, spans))
-        else:
-            scans.append(
-                replace(
-                    scan,
-                    centroids=into_box(moved(scan.centroids, transform), series.grid),
-                    covariances=None
-                    if scan.covariances is None
-                    else turn @ scan.covariances @ turn.T,
-                    grid=series.grid,
-                    attributes=attributes,
-                )
-            )
-    return tuple(scans), shares

@@ -1,6 +1,6 @@
 """Measuring the scans of a series, and noticing when their ids do not correspond."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -12,17 +12,33 @@ from napari_grains.data.series import GrainSeries, NotAligned, has_voxels, in_sc
 from napari_grains.data.units import unit_symbol
 from napari_grains.errors import GrainsError, Note, warn
 from napari_grains.linking.landmarks import LandmarkMaker, Landmarks
+from napari_grains.linking.leftover import Misfit, wider_motion_note
 from napari_grains.linking.motion import angle_of
-from napari_grains.linking.registration.refining import Pairs, polished
-from napari_grains.linking.registration.search import in_place, register
+from napari_grains.linking.registration.distortion import distortion_of
+from napari_grains.linking.registration.refining import FEWEST_PAIRS, Pairs, polished
+from napari_grains.linking.registration.search import ORIENTATIONS, Registration, register
+from napari_grains.linking.warp import RIGID, Warp
 from napari_grains.measuring.moments import measure, moments_of
 from napari_grains.progress import Progress, part
 
 LEAST_SHARED = 0.25
+"""Tracked scans share more of their ids than this, counted on the scan with fewer grains."""
+
 MOST_JUMPED = 0.25
+"""No larger share of a tracked scan's grains moves by more than its own reach."""
+
+COMPARED = 500
+"""About so many grains of tracked scans are enough to show whether the sample moved."""
 
 FAR = 0.3
 """Scans that moved by this share of the distance between grains cannot be tracked as they are."""
+
+NOISY_POSITIONS = Note(
+    "The positions of the grains tell little: the same orientations recur, but about as far away "
+    "as the next grain or farther. So the grains were matched by their orientations, and a diagram "
+    "drawn from these positions is not to be trusted. If the positions should be good, check their "
+    "unit and axes, and that no scan is mirrored."
+)
 
 
 class Untracked(GrainsError):
@@ -82,7 +98,8 @@ def require_tracked(series: GrainSeries, moments: Sequence[Moments]) -> None:
     fault = _mismatch(moments[-2], moments[-1], series.grid)
     landmarks_of = LandmarkMaker(series.scans)
     if not fault:
-        _note_if_moved(series, index, moments, landmarks_of)
+        if series.alignment is None and len(moments) == len(series):
+            _note_if_moved(series, moments, landmarks_of)
     else:
         require_in_place(series, index, landmarks_of(moments[-1]), landmarks_of(moments[-2]))
         raise Untracked(
@@ -94,56 +111,82 @@ def require_tracked(series: GrainSeries, moments: Sequence[Moments]) -> None:
 
 def require_in_place(
     series: GrainSeries, index: int, grains: Landmarks, before: Landmarks
-) -> np.ndarray | None:
-    """The slight motion of a scan to the one before; None if they have nothing clearly in common.
+) -> Registration | None:
+    """How a scan lies on the one before; None if they have nothing clearly in common.
 
-    A large motion is refused, and one that is merely plain to see gets a note.
+    A large turn or shift is refused, and one that is merely plain to see gets a note.
     """
-    found = in_place(grains, before)
-    if found is None or not (found.is_clear and found.fits_orientations):
-        found = register(grains, before)
-    if found is None:
-        return None
-    identity = np.eye(grains.ndim + 1)
-    if series.alignment is not None or np.array_equal(found.transform, identity):
-        return identity
-    transform, error = polished(found.transform, [found.pairs])
-    gap = found.pairs.moving.gap(transform, identity)
-    if gap > max(FAR * before.pitch, 4 * error):
-        raise NotAligned.because(_moved(series, index, transform, gap))
-    _note_if_plain(series, index, found.pairs, transform)
-    return transform
+    found, still = register(grains, before, nearby=True), Warp(np.eye(grains.ndim + 1))
+    if found is None or np.array_equal(found.warp.matrix, still.matrix):
+        return found
+    warp, error = found.warp, 0.0
+    is_rough = warp.motion == RIGID and found.shown_by != ORIENTATIONS
+    if series.alignment is not None:
+        return found._replace(warp=still) if is_rough else found
+    if is_rough:
+        transform, error = polished(warp.matrix, [found.pairs])
+        warp = Warp(transform)
+    rigid = warp.limited_to(RIGID, found.pairs.moving.points.mean(axis=0))
+    gap = found.pairs.moving.gap(rigid, still)
+    # A distortion moves the middle of the grains too, and is followed in any case.
+    if gap > max(FAR * before.pitch, 4 * error, 2 * found.pairs.moving.gap(warp, rigid)):
+        raise NotAligned.because(_moved(series, index, rigid, gap))
+    if warp.motion == RIGID:
+        _note_if_plain(series, index, found.pairs, warp)
+    return found._replace(warp=warp)
+
+
+def misfit_of(series: GrainSeries, index: int, pairs: Pairs, wider: Warp) -> Misfit:
+    """For a scan that lies best on the one before under ``wider``."""
+    residuals = pairs.residual(Warp(np.eye(len(wider.matrix)))), pairs.residual(wider)
+    names = series.names[index], series.names[index - 1]
+    return Misfit(*names, wider, pairs.moving, residuals)
+
+
+def note_misfits(series: GrainSeries, misfits: Iterable[Misfit]) -> None:
+    """One note for all the scans of a series that was not aligned."""
+    if plain := [misfit for misfit in misfits if misfit.is_plain]:
+        warn(wider_motion_note(plain, RIGID, length_unit(series)))
+
+
+def length_unit(series: GrainSeries) -> str:
+    first = series.scans[0]
+    return unit_symbol(first.unit if isinstance(first, Moments) else first.grid.unit)
 
 
 def _note_if_moved(
-    series: GrainSeries, index: int, moments: Sequence[Moments], landmarks_of: LandmarkMaker
+    series: GrainSeries, moments: Sequence[Moments], landmarks_of: LandmarkMaker
 ) -> None:
     """For scans whose ids correspond."""
-    _, old, new = np.intersect1d(moments[-2].ids, moments[-1].ids, return_indices=True)
-    if series.alignment is not None or len(old) < 12:
-        return
-    before, after = (landmarks_of(m, brief=True) for m in moments[-2:])
-    step = len(old) // 500 + 1
-    pairs = Pairs(after[new[::step]], before[old[::step]])
-    transform = polished(np.eye(after.ndim + 1), [pairs]).transform
-    # Tables have no box to leave, so a model follows a drift of theirs exactly.
-    if has_voxels(series) or angle_of(transform) > 1:
-        _note_if_plain(series, index, pairs, transform)
+    misfits = []
+    for index in range(1, len(moments)):
+        both = moments[index - 1 : index + 1]
+        _, old, new = np.intersect1d(both[0].ids, both[1].ids, return_indices=True)
+        if len(old) < FEWEST_PAIRS:
+            continue
+        before, after = (landmarks_of(m, brief=True) for m in both)
+        step = len(old) // COMPARED + 1
+        pairs = Pairs(after[new[::step]], before[old[::step]])
+        warp = Warp(polished(np.eye(after.ndim + 1), [pairs]).transform)
+        fitted = distortion_of(warp, [pairs.inner(after, before)], after)
+        if fitted is not None and fitted.is_clear:
+            misfits.append(misfit_of(series, index, pairs, fitted.warp))
+        # Tables have no box to leave, so a model follows a drift of theirs exactly.
+        elif has_voxels(series) or angle_of(warp.matrix) > 1:
+            _note_if_plain(series, index, pairs, warp)
+    note_misfits(series, misfits)
 
 
-def _note_if_plain(series: GrainSeries, index: int, pairs: Pairs, transform: np.ndarray) -> None:
-    gap = pairs.moving.gap(transform, np.eye(len(transform)))
-    if gap > 3 * max(pairs.moving.voxel, pairs.residual(transform)):
-        text = str(NotAligned.because(_moved(series, index, transform, gap)))
-        warn(Note(text, align=True))
+def _note_if_plain(series: GrainSeries, index: int, pairs: Pairs, warp: Warp) -> None:
+    gap = pairs.moving.gap(warp, Warp(np.eye(len(warp.matrix))))
+    if gap > 3 * max(pairs.moving.voxel, pairs.residual(warp)):
+        warn(Note(str(NotAligned.because(_moved(series, index, warp, gap))), align=True))
 
 
-def _moved(series: GrainSeries, index: int, transform: np.ndarray, gap: float) -> str:
-    first = series.scans[0]
-    unit = unit_symbol(first.unit if isinstance(first, Moments) else first.grid.unit)
+def _moved(series: GrainSeries, index: int, warp: Warp, gap: float) -> str:
     return (
         f"The sample in {series.names[index]} has moved against {series.names[index - 1]}, by "
-        f"{gap:.3g} {unit} with a turn of {angle_of(transform):.1f}°."
+        f"{gap:.3g} {length_unit(series)} with a turn of {angle_of(warp.matrix):.1f}°."
     )
 
 

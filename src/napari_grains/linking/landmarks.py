@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from napari_grains.crystal.orientations import Orientations, has_orientations, orientations_of
 from napari_grains.crystal.quaternions import product
 from napari_grains.data.grain_map import GrainMap
 from napari_grains.data.grid import Grid, nearest_image
 from napari_grains.data.moments import UNIT_BALL, Moments, ellipsoid_axes, equivalent_diameters
-from napari_grains.linking.motion import moved, rotation_of
+from napari_grains.linking.motion import rotation_of
+from napari_grains.linking.warp import RIGID, Warp
 
 SIZE_WEIGHT = 2.0
 """A difference in radius counts as this many times the same distance."""
@@ -62,6 +63,8 @@ class Landmarks:
     shapes : (n, d, d) the matrices that turn the unit ball into each grain's ellipsoid
     grid : only to tell which axes are periodic
     voxel : the side of a voxel; for tables, a fiftieth of the pitch
+    is_map : whether the grains were measured on voxels
+    rows : (n,) each grain's row in the whole scan
     """
 
     points: np.ndarray
@@ -70,6 +73,8 @@ class Landmarks:
     orientations: Orientations | None
     grid: Grid | None
     voxel: float
+    is_map: bool
+    rows: np.ndarray
 
     def __len__(self) -> int:
         return len(self.points)
@@ -77,8 +82,13 @@ class Landmarks:
     def __getitem__(self, rows: np.ndarray) -> "Landmarks":
         shapes = None if self.shapes is None else self.shapes[rows]
         orientations = None if self.orientations is None else self.orientations[rows]
-        return Landmarks(
-            self.points[rows], self.radii[rows], shapes, orientations, self.grid, self.voxel
+        return replace(
+            self,
+            points=self.points[rows],
+            radii=self.radii[rows],
+            shapes=shapes,
+            orientations=orientations,
+            rows=self.rows[rows],
         )
 
     @property
@@ -108,6 +118,33 @@ class Landmarks:
     def _by_place_and_size(self) -> Neighbors:
         return Neighbors(_with_size(self.points, self.radii), self.grid)
 
+    @cached_property
+    def _outline(self) -> np.ndarray:
+        """(k, d + 1) the planes of the centroids' convex hull. None if flat or periodic."""
+        middle = self.points.mean(axis=0)
+        if self.fixed_turn is not None:
+            return np.empty((0, self.ndim + 1))
+        try:
+            planes = ConvexHull((self.points - middle) / self.pitch).equations
+        except QhullError:
+            return np.empty((0, self.ndim + 1))
+        return np.column_stack(
+            [planes[:, :-1], planes[:, -1] * self.pitch - planes[:, :-1] @ middle]
+        )
+
+    def overhang(self, some: "Landmarks") -> np.ndarray:
+        """How far each of some grains reaches beyond the outermost of these centroids, or 0."""
+        farthest = np.zeros(len(some))
+        for planes in np.array_split(self._outline, len(self._outline) // 32 + 1):
+            heights = some.points @ planes[:, :-1].T + planes[:, -1]
+            farthest = np.maximum(farthest, heights.max(axis=1, initial=-np.inf) + some.radii)
+        return farthest
+
+    @cached_property
+    def own_overhang(self) -> np.ndarray:
+        """It is above 0 for the grains at the edge of the scan."""
+        return self.overhang(self)
+
     def largest(self, count: int) -> "Landmarks":
         return self[self.by_size[:count]]
 
@@ -119,19 +156,33 @@ class Landmarks:
         """From ``points`` to the grains in ``rows``, the short way."""
         return nearest_image(self.points[rows] - points, self.grid)
 
-    def gap(self, first: np.ndarray, second: np.ndarray) -> float:
-        """The root mean square distance between the grains under two transforms."""
-        offsets = moved(self.points[:: len(self) // 500 + 1], first - second)
-        return float(np.sqrt(np.square(nearest_image(offsets, self.grid)).sum(axis=1).mean()))
+    def gap(self, first: Warp, second: Warp) -> float:
+        """The root mean square distance between the grains under two motions."""
+        points = self.points[:: len(self) // 500 + 1]
+        offsets = nearest_image(first(points) - second(points), self.grid)
+        return float(np.sqrt(np.square(offsets).sum(axis=1).mean()))
 
-    def moved(self, transform: np.ndarray, turn_orientations: bool = True) -> "Landmarks":
-        turn, orientations = transform[:-1, :-1], self.orientations
+    def warped(self, warp: Warp, turn_orientations: bool = True) -> "Landmarks":
+        """Sizes and shapes follow the stretch, and orientations only the turn."""
+        radii, shapes, orientations = self.radii, self.shapes, self.orientations
         if orientations is not None and turn_orientations:
-            turned = product(rotation_of(transform).as_quat(), orientations.quaternions)
+            turned = product(rotation_of(warp.matrix).as_quat(), orientations.quaternions)
             orientations = replace(orientations, quaternions=turned)
-        shapes = None if self.shapes is None else turn @ self.shapes @ turn.T
-        points = moved(self.points, transform)
-        return replace(self, points=points, shapes=shapes, orientations=orientations)
+        if warp.motion == RIGID:
+            turn = warp.matrix[:-1, :-1]
+            shapes = None if shapes is None else turn @ shapes @ turn.T
+        else:
+            gradients = warp.gradients(self.points)
+            radii = radii * np.abs(np.linalg.det(gradients)) ** (1 / self.ndim)
+            if shapes is not None:
+                stretched = gradients @ shapes
+                squares, axes = np.linalg.eigh(stretched @ stretched.swapaxes(1, 2))
+                shapes = axes * np.sqrt(squares.clip(min=0))[:, None] @ axes.swapaxes(1, 2)
+        points = warp(self.points)
+        return replace(self, points=points, radii=radii, shapes=shapes, orientations=orientations)
+
+    def moved(self, transform: np.ndarray) -> "Landmarks":
+        return self.warped(Warp(transform))
 
 
 def _with_size(points: np.ndarray, radii: np.ndarray) -> np.ndarray:
@@ -167,4 +218,7 @@ class LandmarkMaker:
             voxel = moments.grid.voxel_volume ** (1 / moments.ndim)
         else:
             voxel = pitch_of(moments.centroids, self._grid) / 50
-        return Landmarks(moments.centroids, radii, shapes, orientations, self._grid, voxel)
+        points, rows = moments.centroids, np.arange(len(moments))
+        return Landmarks(
+            points, radii, shapes, orientations, self._grid, voxel, self._has_voxels, rows
+        )

@@ -1,4 +1,4 @@
-"""Rigid motions, as homogeneous matrices on physical coordinates in array order."""
+"""Rigid and affine motions, as homogeneous matrices on physical coordinates in array order."""
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -39,10 +39,41 @@ def best_motion(
     return rigid(turn, (end - start @ turn.swapaxes(-1, -2))[..., 0, :])
 
 
+def best_affine(
+    source: np.ndarray, target: np.ndarray, weights: np.ndarray, start: np.ndarray, pitch: float
+) -> np.ndarray:
+    """The affine motion of each (…, n, d) ``source`` onto its ``target``, from one near it.
+
+    Offsets are fitted against the midpoints of the pairs. Plain least squares would take the noise
+    of the source for a contraction. Across a set much thinner than ``pitch``, ``start`` stays.
+    """
+    weights = (weights / weights.sum(axis=-1, keepdims=True))[..., None]
+    placed, identity = moved(source, start), np.eye(source.shape[-1])
+    begin, end = ((weights * points).sum(axis=-2, keepdims=True) for points in (placed, target))
+    arms, offsets = placed - begin, target - end - placed + begin
+    middles = (weights * (arms + offsets / 2)).swapaxes(-1, -2)
+    slope = np.linalg.solve(middles @ arms + (pitch / 10) ** 2 * identity, middles @ offsets)
+    linear = identity + slope.swapaxes(-1, -2)
+    return rigid(linear, (end - begin @ linear.swapaxes(-1, -2))[..., 0, :]) @ start
+
+
+def is_rigid(transform: np.ndarray) -> bool:
+    linear = transform[:-1, :-1]
+    return bool(np.abs(linear @ linear.T - np.eye(len(linear))).max() < 1e-9)
+
+
+def turn_in(transform: np.ndarray) -> np.ndarray:
+    """(d, d) the turn of a transform without its stretch: the polar decomposition."""
+    if is_rigid(transform):
+        return transform[:-1, :-1]
+    left, _, right = np.linalg.svd(transform[:-1, :-1])
+    return left @ right
+
+
 def rotation_of(transform: np.ndarray) -> Rotation:
     """The turn on the axes x, y, z, as orientations need it. A 2D turn is about z."""
     matrix, ndim = np.eye(3), len(transform) - 1
-    matrix[:ndim, :ndim] = transform[:-1, :-1][::-1, ::-1]
+    matrix[:ndim, :ndim] = turn_in(transform)[::-1, ::-1]
     return Rotation.from_matrix(matrix)
 
 

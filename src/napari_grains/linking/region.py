@@ -5,6 +5,7 @@ inside.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from napari_grains.errors import GrainsError
 from napari_grains.kernels.runs import Runs
 from napari_grains.linking.landmarks import pitch_of
 from napari_grains.linking.motion import moved
+from napari_grains.linking.warp import Warp, warped_table
 from napari_grains.measuring.checks.notes import require_grains
 from napari_grains.measuring.moments import moments_of
 from napari_grains.measuring.tally import Tally
@@ -32,6 +34,9 @@ SOLID = 0.9
 
 REACH = 1.5
 """A grain is taken to end within this multiple of its ellipsoid."""
+
+RAYS = {2: 65, 3: 17}
+"""By dimension, the points along an edge at which a bent field of view is followed."""
 
 
 class View(NamedTuple):
@@ -131,6 +136,50 @@ def _box_planes(grid: Grid) -> np.ndarray:
     return np.column_stack([np.vstack([-axes, axes]), np.append(low, -low - grid.lengths)])
 
 
+def straightened(view: View, warp: Warp) -> View:
+    """The view with the warp's bend undone, so that only its matrix is left to apply.
+
+    The edges of the view are then curved. Each becomes a plane through its innermost point.
+    """
+    if warp.bend is None:
+        return view
+    nodes = warp.bend.nodes @ np.linalg.inv(warp.matrix[:-1, :-1]).T
+    bend = Warp(np.eye(len(warp.matrix)), replace(warp.bend, nodes=nodes))
+    planes, outline = view.planes, bend(view.outline)
+    if len(planes):
+        edge, hit = _edge_points(view)
+        planes = np.array([_plane_within(bend, edge[hit == k], planes[k]) for k in np.unique(hit)])
+        low, high = view.outline.min(axis=0), view.outline.max(axis=0)
+        outline = _hull(np.concatenate([outline, bend(edge.clip(low, high))]))[0]
+    boxes = view.boxes
+    if boxes is not None:
+        middles = boxes.mean(axis=1)
+        halves = np.einsum("nij,nj->ni", np.abs(bend.gradients(middles)), boxes[:, 1] - middles)
+        boxes = bend(middles)[:, None] + halves[:, None] * [[-1], [1]]
+    return View(warped_table(view.moments, bend), outline, planes, view.slack, boxes)
+
+
+def _edge_points(view: View) -> tuple[np.ndarray, np.ndarray]:
+    """Points all over the edge of the field of view, and the plane that each lies on."""
+    middle, ndim = view.outline.mean(axis=0), view.moments.ndim
+    lattice = np.indices((RAYS[ndim],) * ndim).reshape(ndim, -1).T / (RAYS[ndim] - 1)
+    ends = lattice[((lattice == 0) | (lattice == 1)).any(axis=1)]
+    rays = view.outline.min(axis=0) + ends * np.ptp(view.outline, axis=0) - middle
+    normals = view.planes[:, :-1]
+    speeds = rays @ normals.T / -(normals @ middle + view.planes[:, -1])
+    return middle + rays / speeds.max(axis=1, keepdims=True), speeds.argmax(axis=1)
+
+
+def _plane_within(bend: Warp, points: np.ndarray, plane: np.ndarray) -> np.ndarray:
+    normal = np.linalg.solve(bend.gradients(points).mean(axis=0).T, plane[:-1])
+    normal /= np.linalg.norm(normal)
+    return np.append(normal, -(bend(points) @ normal).min())
+
+
+def _with_unit_normals(planes: np.ndarray) -> np.ndarray:
+    return planes / np.linalg.norm(planes[:, :-1], axis=1, keepdims=True)
+
+
 class Shared(NamedTuple):
     """The shared region, in the first scan's coordinates.
 
@@ -151,15 +200,15 @@ def planes_of(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """All views' planes, how far some scan reaches beyond each, and the outline of all scans."""
     pairs = list(zip(views, transforms, strict=True))
-    planes = np.concatenate([view.planes @ np.linalg.inv(t) for view, t in pairs])
+    planes = _with_unit_normals(np.concatenate([v.planes @ np.linalg.inv(t) for v, t in pairs]))
     outline = _hull(np.concatenate([moved(view.outline, t) for view, t in pairs]))[0]
     batches = np.array_split(planes[:, :-1], len(planes) // 64 + 1)
     farthest = np.concatenate([(normals @ outline.T).max(axis=1) for normals in batches])
     return planes, farthest + planes[:, -1], outline
 
 
-def shared_region(views: Sequence[View], transforms: np.ndarray) -> Shared:
-    planes, beyond, outline = planes_of(views, list(transforms))
+def shared_region(views: Sequence[View], transforms: Sequence[np.ndarray]) -> Shared:
+    planes, beyond, outline = planes_of(views, transforms)
     slack = max(view.slack for view in views)
     # Where all scans end at about the same place, that is the sample's surface and no cut.
     cutting = beyond > slack
@@ -230,7 +279,7 @@ def cut_grains(
     cut, inside = np.zeros(len(moments), bool), np.ones(len(moments))
     to_edge = np.sqrt(ndim + 2)
     spread = np.full(len(moments), pitch_of(moments.centroids, moments.grid) / 2 / to_edge)
-    for plane in cuts @ transform:
+    for plane in _with_unit_normals(cuts @ transform):
         normal = plane[:-1]
         depth = -(moments.centroids @ normal + plane[-1])
         if moments.covariances is not None:

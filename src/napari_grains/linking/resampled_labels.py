@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,36 @@ from napari_grains.data.grid import Grid
 from napari_grains.data.labels import as_integers, is_lazy
 from napari_grains.engine.blocks import read_region
 from napari_grains.kernels import pool
-from napari_grains.kernels.resample import FRACTION, resample
+from napari_grains.kernels.resample import FRACTION, resample, resample_bent
 
 SLAB = 2**22
 """Voxels that one thread resamples at a time."""
+
+
+class Lattice(NamedTuple):
+    """What a bend adds to each voxel's index in the source, at every few voxels.
+
+    Attributes
+    ----------
+    offsets : (z, y, x, 3) fixed-point, as floats, with at least two nodes along each axis
+    step : (3,) the voxels from one node to the next
+    start : (3,) how many voxels past the first node the first voxel lies
+    """
+
+    offsets: np.ndarray
+    step: np.ndarray
+    start: np.ndarray
+
+    def around(self, ranges: list[range]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The nodes that these voxels need, and their cells and shares as the kernel takes them."""
+        cells = np.zeros((3, max(map(len, ranges))), np.int64)
+        shares, needed = np.zeros(cells.shape), []
+        for axis, indices in enumerate(ranges):
+            own, rest = np.divmod(np.array(indices) + self.start[axis], self.step[axis])
+            cells[axis, : len(own)] = own - own.min()
+            shares[axis, : len(own)] = rest / self.step[axis]
+            needed.append(slice(own.min(), own.max() + 2))
+        return np.array(self.offsets[tuple(needed)], order="C"), cells, shares
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -31,6 +57,7 @@ class ResampledLabels:
     matrix : (3, 4) fixed-point, from a voxel's index to its index in ``source``
     spans : (z, y, 2) the voxels of each row that are in the shared region
     specks : (k, 4) the index and id of the smallest grains
+    lattice : the bend, if there is one
     renumber : applied to each block at the end, giving ``dtype``
     whole : the same without the limit to the shared region, on a larger grid
     """
@@ -43,6 +70,7 @@ class ResampledLabels:
     matrix: np.ndarray
     spans: np.ndarray
     specks: np.ndarray
+    lattice: Lattice | None = None
     renumber: tuple[Callable[[np.ndarray], np.ndarray], ...] = ()
     whole: "ResampledLabels | None" = None
 
@@ -127,8 +155,12 @@ class ResampledLabels:
         steps = self.matrix[:, :3] * [indices.step for indices in ranges]
         corner = self.matrix @ [*(indices.start for indices in ranges), 1]
         across = steps * (np.array(out.shape) - 1)
-        low = (corner + across.clip(max=0).sum(axis=1)) >> FRACTION
-        high = ((corner + across.clip(min=0).sum(axis=1)) >> FRACTION) + 1
+        low, high = corner + across.clip(max=0).sum(axis=1), corner + across.clip(min=0).sum(axis=1)
+        bend = () if self.lattice is None else self.lattice.around(ranges)
+        if bend:
+            low += bend[0].min(axis=(0, 1, 2)).astype(np.int64) - 1
+            high += bend[0].max(axis=(0, 1, 2)).astype(np.int64) + 1
+        low, high = low >> FRACTION, (high >> FRACTION) + 1
         sides = np.array((1, *self.source.shape)[-3:])
         # A periodic source is read in the pieces that lie between its faces.
         periodic = (False, *self.grid.periodic)[-3:]
@@ -139,13 +171,14 @@ class ResampledLabels:
             if (stop <= start).any():
                 continue
             too_much = math.prod(stop - start) > max(4 * chunks.LAZY_BLOCK, 4096)
-            if too_much and is_lazy(self.source) and self._comes_in_parts:
+            if too_much and out.size > 1 and is_lazy(self.source) and self._comes_in_parts:
                 return self._fill_halves(ranges, out)
             block, start = self._read(start, stop)
             bits = f"u{out.itemsize}"
             offset = corner - ((shift + start) << FRACTION)
             part = np.ascontiguousarray(out)
-            resample(block.view(bits), offset, steps, self._spans(ranges), part.view(bits))
+            copy = resample_bent if bend else resample
+            copy(block.view(bits), offset, steps, self._spans(ranges), *bend, part.view(bits))
             if part is not out:
                 out[...] = part
         return None

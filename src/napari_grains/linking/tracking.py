@@ -1,6 +1,7 @@
 """Giving the same grain the same id in every scan."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,18 +15,26 @@ from napari_grains.data.series import GrainSeries, Tracking, in_scan
 from napari_grains.engine.blocks import loaded_if_small
 from napari_grains.errors import GrainsError, Note, warn
 from napari_grains.linking.correspondence import (
+    NOISY_POSITIONS,
     measure_scan,
+    misfit_of,
+    note_misfits,
     radii,
     require_in_place,
     require_series,
 )
+from napari_grains.linking.events import Sighting, event_names, events_in, spoilt_links
 from napari_grains.linking.landmarks import LandmarkMaker, Landmarks
+from napari_grains.linking.leftover import Misfit
 from napari_grains.linking.manual import ManualLink, apply_manual, checked_links
-from napari_grains.linking.pairing import NO_OVERLAPS, Links, Overlaps, linked, overlaps_of
+from napari_grains.linking.overlapping import Overlaps, overlaps_of
+from napari_grains.linking.pairing import Links, linked
 from napari_grains.linking.registration.chain import no_common_grains
+from napari_grains.linking.registration.search import ORIENTATIONS, POSITIONS, Registration
 from napari_grains.linking.renumbering import renamed
 from napari_grains.linking.resampled_labels import ResampledLabels
 from napari_grains.linking.resampling import unclipped
+from napari_grains.linking.warp import RIGID, Warp
 from napari_grains.measuring.moments import moments_of
 from napari_grains.progress import Progress, part, tell
 
@@ -42,9 +51,13 @@ FEW = 30
 
 
 class _Seen(NamedTuple):
-    """A scan's grains, in order of their present ids. ``free`` ones have no later partner yet."""
+    """A scan's grains, in order of their present ids. ``free`` ones have no later partner yet.
+
+    ``warp`` lays the grains on those of the scan before.
+    """
 
     scan: int
+    warp: Warp
     grains: Landmarks
     original: np.ndarray
     ids: np.ndarray
@@ -107,7 +120,9 @@ def track(
     scans = unclipped(series.scans)
     tables: list[pd.DataFrame] = []
     renamings, disagreeing = [], []
+    misfits: list[Misfit] = []
     seen: list[_Seen] = []
+    sightings: list[Sighting] = []
     previous = None
     for index, name in enumerate(series.names):
         prefix = f"Tracking scan {index + 1} of {len(series)}: "
@@ -119,16 +134,23 @@ def track(
             grains = landmarks_of(moments)
         original = _original_ids(series, index, moments.ids)
         free = np.ones(len(original), bool)
-        now = _Seen(index, grains, original, original.copy(), radii(moments), free)
-        found, by_hand = Links.none(len(original)), ~free
+        lying = require_in_place(series, index, grains, seen[0].grains) if index else None
+        warp = Warp(np.eye(grains.ndim + 1)) if lying is None else lying.warp
+        now = _Seen(index, warp, grains, original, original.copy(), radii(moments), free)
+        found, by_hand, overlaps = Links.none(len(original)), ~free, None
         if index == 0:
             following = int(original.max()) + 1
         else:
-            overlapping = NO_OVERLAPS
             if isinstance(scan, GrainMap):
                 assert previous is not None
-                overlapping = overlaps_of(*previous, scan, moments, part(step, 0.3, 0.9))
-            found, disagree = _links(series, now, seen, overlapping)
+                overlaps = overlaps_of(*previous, scan, moments, warp, part(step, 0.3, 0.9))
+            if lying is None:
+                _require_related(series, now, seen[0], overlaps)
+            elif series.alignment is None and lying.shown_by == ORIENTATIONS:
+                warn(NOISY_POSITIONS)
+            elif series.alignment is None and warp.motion != RIGID:
+                misfits.append(misfit_of(series, index, lying.pairs, warp))
+            found, disagree = _links(now, seen, [overlaps, sightings[-1].overlaps], lying)
             disagreeing += [name] * disagree
             by_hand = apply_manual(
                 found, manual[index], original, seen[0].original, series.names, index
@@ -137,7 +159,9 @@ def track(
         previous = (scan, moments) if isinstance(scan, GrainMap) else None
         tables.append(_table(series, now, seen, found, by_hand))
         renamings.append((moments.ids, now.ids))
+        sightings.append(Sighting(now.ids, replace(grains, shapes=None), overlaps))
         seen = [now, *seen[:MEMORY]]
+    note_misfits(series, misfits)
     if disagreeing:
         warn(
             Note(
@@ -147,8 +171,11 @@ def track(
             )
         )
     table = pd.concat(tables, ignore_index=True)
+    events = events_in(sightings)
+    table["event"] = event_names(table, events)
+    table["doubtful"] |= spoilt_links(table, events) & table["linked"] & ~table["manual"]
     matched = float(table["linked"].iloc[len(tables[0]) :].mean())
-    return renamed(series, renamings, Tracking(matched, table))
+    return renamed(series, renamings, Tracking(matched, table, events))
 
 
 def with_tracking(series: GrainSeries, tracking: Tracking) -> GrainSeries:
@@ -191,22 +218,33 @@ def _original_ids(series: GrainSeries, index: int, ids: np.ndarray) -> np.ndarra
     return ids
 
 
-def _links(
-    series: GrainSeries, now: _Seen, seen: Sequence[_Seen], overlapping: Overlaps
-) -> tuple[Links, bool]:
-    grains, before = now.grains, seen[0].grains
-    best = np.zeros(len(grains))
-    np.maximum.at(best, overlapping.new, overlapping.shares)
-    drift = require_in_place(series, now.scan, grains, before)
-    if drift is not None:
-        grains = grains.moved(drift, turn_orientations=False)
-    elif (count := min(len(grains), len(before))) >= FEW and np.median(best) < 0.6:
-        names = series.names[now.scan], series.names[now.scan - 1]
+def _require_related(
+    series: GrainSeries, now: _Seen, before: _Seen, overlaps: Overlaps | None
+) -> None:
+    """For scans whose centroids do not show it: most grains must then overlap another well."""
+    best = np.zeros(len(now.grains))
+    if overlaps is not None:
+        np.maximum.at(best, overlaps.new, overlaps.fractions())
+    if (count := min(len(now.grains), len(before.grains))) >= FEW and np.median(best) < 0.6:
+        names = series.names[now.scan], series.names[before.scan]
         raise GrainsError(no_common_grains(*names, count))
-    found, disagree = linked(grains, [before, *(s.grains[s.free] for s in seen[1:])], overlapping)
+
+
+def _links(
+    now: _Seen,
+    seen: Sequence[_Seen],
+    overlaps: Sequence[Overlaps | None],
+    lying: Registration | None,
+) -> tuple[Links, bool]:
+    shown_by = POSITIONS if lying is None else lying.shown_by
+    grains, scans = now.grains, []
+    for later, old in zip([now, *seen], seen, strict=False):
+        grains = grains.warped(later.warp, turn_orientations=shown_by == ORIENTATIONS)
+        scans.append((grains, old.grains, old.free))
+    matched = None if lying is None or shown_by == POSITIONS else lying.pairs
+    found, disagree = linked(scans, overlaps, matched)
     for age, old in enumerate(seen):
         own = found.age == age
-        found.row[own] = np.flatnonzero(old.free)[found.row[own]]
         found.distance[own] /= np.maximum(now.reach[own], old.reach[found.row[own]]) + 1e-300
     return found, disagree
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import rel_entr
 
 from napari_grains.linking.landmarks import Landmarks
-from napari_grains.linking.motion import moved
+from napari_grains.linking.warp import Warp
 
 WITNESSES = 400
 """The most grains that are asked."""
@@ -39,7 +39,7 @@ class Evidence(NamedTuple):
         return self.strength >= strength and self.share >= share
 
 
-def compared(found: np.ndarray, by_chance: np.ndarray, fitted: int) -> Evidence:
+def compared(found: np.ndarray, by_chance: np.ndarray, fitted: float) -> Evidence:
     """Distances against those that chance gives. ``fitted`` of them may be small by the fit."""
     count = len(found) - fitted
     if count <= 0 or not len(by_chance):
@@ -58,11 +58,14 @@ def witnesses(grains: Landmarks) -> Landmarks:
 
 
 def evidence_for(
-    transform: np.ndarray, moving: Landmarks, fixed: Landmarks, fitted: bool = True
+    warp: Warp, moving: Landmarks, fixed: Landmarks, spent: float | None = None
 ) -> Evidence:
-    """From the larger grains that land within ``fixed``, against the same set down nearby."""
-    asked = witnesses(moving)
-    points, rng = moved(asked.points, transform), np.random.default_rng(0)
+    """From the larger grains that land within ``fixed``, against the same set down nearby.
+
+    ``spent`` grains may be close only because the motion was fitted; by default a rigid one's.
+    """
+    asked = witnesses(moving).warped(warp, turn_orientations=False)
+    points, rng = asked.points, np.random.default_rng(0)
     steps = rng.normal(size=(3000 // len(asked) + 1, *points.shape))
     lengths = rng.uniform(0.7, 2, (*steps.shape[:2], 1)) * fixed.pitch
     astray = points + steps * lengths / np.linalg.norm(steps, axis=-1, keepdims=True)
@@ -71,5 +74,6 @@ def evidence_for(
         within = fixed.by_place.nearest(places)[0] < np.maximum(0.8 * fixed.pitch, asked.radii)
         return fixed.most_alike(places, asked.radii)[0][within]
 
-    spent = (moving.ndim if moving.fixed_turn is None else 1) * fitted
+    if spent is None:
+        spent = moving.ndim if moving.fixed_turn is None else 1
     return compared(distances(points), distances(astray), spent)

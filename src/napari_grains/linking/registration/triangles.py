@@ -21,7 +21,8 @@ JUDGES = 16
 ANCHORS = 400
 """The most grains of the moving scan at which triangles start."""
 
-KEPT = 36
+SEEDS = 36
+"""The best-judged motions that are improved. Chance often judges a few wrong ones higher."""
 
 
 def proposals(moving: Landmarks, fixed: Landmarks, count: int, alike: int) -> np.ndarray:
@@ -29,14 +30,33 @@ def proposals(moving: Landmarks, fixed: Landmarks, count: int, alike: int) -> np
 
     Each triangle is tried on the ``alike`` most similar ones.
     """
+    moving, fixed = largest(moving, fixed, count)
+    transforms = seeds(moving, fixed, alike, moving.fixed_turn)[0]
+    if not len(transforms):
+        return transforms
+    transforms = settled(transforms, moving.largest(200), fixed, 8)
+    return transforms[np.argsort(-scores(moved(moving.points, transforms), moving.radii, fixed))]
+
+
+def largest(moving: Landmarks, fixed: Landmarks, count: int) -> tuple[Landmarks, Landmarks]:
+    """The ``count`` largest grains of ``moving``, and those of ``fixed`` that they may be."""
     if moving.radii.any() and np.ptp(moving.radii) > 0:
-        moving, fixed = moving.largest(count), fixed.largest(count * 5 // 4)
-    else:  # Without sizes there is no telling which few to look for.
-        moving, fixed = moving.largest(count), fixed.largest(count * 40)
+        return moving.largest(count), fixed.largest(count * 5 // 4)
+    # Without sizes there is no telling which few to look for.
+    return moving.largest(count), fixed.largest(count * 40)
+
+
+def seeds(
+    moving: Landmarks, fixed: Landmarks, alike: int, turn: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Rigid motions that each fit a few neighbours, and (k, d) where those are in ``moving``.
+
+    If the ``turn`` is known, single grains of similar size are matched in place of triangles.
+    """
     if min(len(moving), len(fixed)) < 4:
-        return np.empty((0, moving.ndim + 1, moving.ndim + 1))
+        return np.empty((0, moving.ndim + 1, moving.ndim + 1)), np.empty((0, moving.ndim))
     anchors = np.arange(min(len(moving), ANCHORS))
-    if moving.fixed_turn is None:
+    if turn is None:
         own, sides = _triangles(moving, anchors, CORNERS[0], ordered=False)
         other, other_sides = _triangles(fixed, np.arange(len(fixed)), CORNERS[1], ordered=True)
         similar = KDTree(other_sides, balanced_tree=False).query(sides, range(1, alike + 1))[1]
@@ -46,16 +66,15 @@ def proposals(moving: Landmarks, fixed: Landmarks, count: int, alike: int) -> np
         unlike = np.abs(moving.radii[anchors, None] - fixed.radii)
         other = np.argsort(unlike, axis=1, kind="stable")[:, : 20 * alike]
         anchors = anchors.repeat(other.shape[1])
-        shifts = fixed.offsets(moving.points[anchors], other.ravel())
-        transforms = rigid(moving.fixed_turn, shifts)
+        transforms = rigid(turn, fixed.offsets(moving.points[anchors] @ turn.T, other.ravel()))
     judges = moving.by_place.several(moving.points, JUDGES)[1][anchors]
-    scores = _scores(moved(moving.points[judges], transforms), moving.radii[judges], fixed)
-    transforms = settled(transforms[np.argsort(-scores)[:KEPT]], moving.largest(200), fixed, 8)
-    scores = _scores(moved(moving.points, transforms), moving.radii, fixed)
-    return transforms[np.argsort(-scores)]
+    judged = scores(moved(moving.points[judges], transforms), moving.radii[judges], fixed)
+    best = np.argsort(-judged)[:SEEDS]
+    return transforms[best], moving.points[anchors[best]]
 
 
-def _scores(points: np.ndarray, radii: np.ndarray, fixed: Landmarks) -> np.ndarray:
+def scores(points: np.ndarray, radii: np.ndarray, fixed: Landmarks) -> np.ndarray:
+    """For each of k sets of (n, d) points, about how many lie on a similar grain."""
     distances = fixed.most_alike(points, radii)[0]
     return np.exp(-((distances / (0.3 * fixed.pitch)) ** 2)).sum(axis=1)
 
