@@ -10,7 +10,7 @@ import pytest
 import napari_grains as ng
 from napari_grains.io.atomic import atomic_path
 from napari_grains.io.overwriting import check_not_an_input, protecting
-from napari_grains.workflows.sources import Recipe, same_grains, saved_input, saved_inputs
+from napari_grains.workflows.sources import Recipe, same_grains, saved_inputs
 
 OWN_DATA = "holds your own data"
 
@@ -79,10 +79,10 @@ def test_saving_an_input_replaces_only_the_named_file(tmp_path, contents, count,
     ng.save(tmp_path / theirs, small_map(7) if theirs.endswith("tif") else small_map(7).attributes)
     before = contents(tmp_path)
     with pytest.raises(ng.GrainsError, match=f"{theirs} exists"):
-        saved_input(content, tmp_path / "a.tif", None)
+        saved_inputs([content], tmp_path / "a.tif", None)
     assert contents(tmp_path) == before
     (tmp_path / theirs).unlink()
-    recipe = saved_input(content, tmp_path / "a.tif", None)
+    (recipe,) = saved_inputs([content], tmp_path / "a.tif", None)
     assert len(recipe.files()) == 2 * count
     assert {*recipe.files(), tmp_path / "a.tif"} == set(tmp_path.iterdir())
     assert same_grains(recipe.load(), content, None)

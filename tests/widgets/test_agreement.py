@@ -1,5 +1,7 @@
 """The dock, the command, the call on a layer and the copied script give one result."""
 
+import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -201,3 +203,63 @@ def test_remounted_scans(dock, viewer, answer_save):
     np.testing.assert_array_equal(panel.result.layers["errors"].data[4], errors)
     assert panel.result.outcome.settings.links == [list(link) for link in edited.settings.links]
     pd.testing.assert_frame_equal(panel.result.outcome.rates.grains, edited.rates.grains)
+
+
+def oriented_scans():
+    sample = remounting.sample(0, ndim=2, pitch=5)
+    Path("in").mkdir(), Path("angles").mkdir()
+    for index, turn in enumerate((0, 40, -100)):
+        mounting = remounting.mounting(turn, shift=(2 * index, -index))
+        scan = remounting.scan(sample, index, mounting, oriented=True)
+        ng.save(
+            f"in/scan{index}.tif", ng.GrainMap(scan.labels, scan.grid.spacing, scan.grid.origin)
+        )
+        scan.attributes.to_csv(f"angles/scan{index}.csv")
+
+
+def assert_same_model(found, expected):
+    pd.testing.assert_frame_equal(found.tracking.links, expected.tracking.links, check_dtype=False)
+    pd.testing.assert_frame_equal(found.attributes, expected.attributes)
+    assert_same_cells(found.at(1.5), expected.at(1.5))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("files", ["list", "folder", "deleted", "not in the model's file"])
+def test_a_joined_model_keeps_its_orientations(dock, viewer, answer_save, files):
+    oriented_scans()
+    viewer.open("in", plugin="napari-grains")
+    panel = dock(GrainGrowth)
+    tables = sorted(map(str, Path("angles").iterdir())) if files == "list" else "angles"
+    panel.form.settings["attributes"].load(tables, 2)
+    fill_in(panel.form.settings, method="h1")
+    press(panel, panel.build_button)
+    built, before = panel.result.outcome.model, set(Path().rglob("*"))
+    assert "phi1" in built.attributes
+    assert_same_model(copied(panel)["model"], built)
+    assert set(Path().rglob("*")) == before
+
+    path = answer_save("m.grains")
+    press(panel, panel.save_button)
+    if files == "deleted":
+        shutil.rmtree("angles")
+    if old := files == "not in the model's file":
+        saved = ng.read(path)
+        kept = {name: value for name, value in saved.settings.items() if "attribute" not in name}
+        ng.save(path := "old.grains", replace(saved, settings=kept))
+    viewer.layers.clear()
+    viewer.open([path, "in"], plugin="napari-grains")
+    settle(panel)
+    choose(panel.layer, "Model")
+    press(panel, panel.join_row.button)
+    assert ("taken from the model" in panel.notes.text) == old
+    open_tab(panel.tabs, "Links")
+    panel.select(int(built.moments[1].ids[built.moments[1].volumes.argmax()]))
+    press(panel, panel.link_tab.break_button)
+    edited = panel.result.outcome.model
+    assert (len(edited.ids), "phi1" in edited.attributes) == (len(built.ids) + 1, True)
+    if not old:
+        if files == "deleted":
+            answer_save("copies.tif")
+        assert_same_model(copied(panel)["model"], edited)
+    press(panel, panel.link_tab.undo_button)
+    assert_same_model(panel.result.outcome.model, built)

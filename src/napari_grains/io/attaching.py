@@ -1,5 +1,6 @@
 """Joining columns by grain id, from a DataFrame or from files, to grains."""
 
+import math
 from collections.abc import Sequence
 from copy import copy
 from pathlib import Path
@@ -10,6 +11,7 @@ import pandas as pd
 
 from napari_grains.data.attributes import checked_attributes
 from napari_grains.data.checks import set_fields
+from napari_grains.data.chunks import Voxels
 from napari_grains.data.diagram import Diagram
 from napari_grains.data.grain_map import GrainMap
 from napari_grains.data.labels import is_lazy, slabs
@@ -41,19 +43,50 @@ def attached(
     list follows the order of the series.
     """
     names = content.names if isinstance(content, GrainSeries) else [name]
-    sources = paired(attributes, names, None if places is None else places or range(len(names)))
-    # One table may serve all scans, and is read once.
-    tables = {id(source): source for source in sources}
-    tables = {key: _table(source, options or Options()) for key, source in tables.items()}
+    tables = tables_for(names, attributes, options, places)
     if not isinstance(content, GrainSeries):
-        return _joined(content, tables[id(sources[0])])
+        return _joined(content, tables[0])
     scans = []
-    for scan, own, source in zip(content.scans, names, sources, strict=True):
+    for scan, own, table in zip(content.scans, names, tables, strict=True):
         with in_scan(own):
-            scans.append(_joined(scan, tables[id(source)], f" of {own}"))
+            scans.append(_joined(scan, table, f" of {own}"))
     series = copy(content)
     set_fields(series, scans=tuple(scans))
     return series
+
+
+def tables_for(
+    scans: Sequence[str],
+    attributes: Source | Sequence[Source],
+    options: Options | None = None,
+    places: Sequence[int] | None = (),
+) -> list[pd.DataFrame]:
+    """The table of each of the scans that have these names."""
+    sources = paired(attributes, scans, None if places is None else places or range(len(scans)))
+    # One table may serve all scans, and is read once.
+    distinct = {id(source): source for source in sources}
+    tables = {key: _table(source, options or Options()) for key, source in distinct.items()}
+    return [tables[id(source)] for source in sources]
+
+
+def overlaid(own: pd.DataFrame | None, table: pd.DataFrame) -> pd.DataFrame:
+    """The rows and columns of both. Those of ``table`` win where the names are equal."""
+    if own is None:
+        return table
+    return own.drop(columns=table.columns, errors="ignore").join(table, how="outer")
+
+
+def ids_in(frames: Sequence[Voxels], background: int | None) -> np.ndarray | None:
+    """The ids in any of these maps; None if they are lazy and too large to look through."""
+    if sum(math.prod(labels.shape) for labels in frames if is_lazy(labels)) > LOOKED_THROUGH:
+        return None
+    found = []
+    for labels in frames:
+        for region in slabs(labels.shape):
+            flat = np.asarray(labels[region]).ravel()
+            found.append(pd.unique(np.append(flat[1:][flat[1:] != flat[:-1]], flat[0])))
+    ids = np.unique(np.concatenate(found)).astype(np.int64)
+    return ids[ids != background]
 
 
 def _table(source: Path | pd.DataFrame, options: Options) -> pd.DataFrame:
@@ -70,30 +103,15 @@ def _table(source: Path | pd.DataFrame, options: Options) -> pd.DataFrame:
 
 
 def _joined(content: Grains, table: pd.DataFrame, place: str = "") -> Grains:
-    ids = _ids(content)
+    if isinstance(content, GrainMap):
+        ids, kept = ids_in([content.labels], content.background), None
+    else:
+        ids = kept = content.ids
     if ids is not None and not table.empty:
         _check_match(ids, table.index.to_numpy(), place)
-    own = content.attributes
-    both = own.drop(columns=table.columns, errors="ignore").join(table, how="outer")
-    result = copy(content)
-    kept = None if isinstance(content, GrainMap) else ids
+    result, both = copy(content), overlaid(content.attributes, table)
     set_fields(result, attributes=checked_attributes(both, kept))
     return result
-
-
-def _ids(content: GrainMap | Moments | Diagram) -> np.ndarray | None:
-    """None for a map that is too large to look through."""
-    if not isinstance(content, GrainMap):
-        return content.ids
-    labels = content.labels
-    if is_lazy(labels) and content.grid.size > LOOKED_THROUGH:
-        return None
-    found = []
-    for region in slabs(labels.shape):
-        flat = np.asarray(labels[region]).ravel()
-        found.append(pd.unique(np.append(flat[1:][flat[1:] != flat[:-1]], flat[0])))
-    ids = np.unique(np.concatenate(found)).astype(np.int64)
-    return ids[ids != content.background]
 
 
 def _check_match(ids: np.ndarray, rows: np.ndarray, place: str) -> None:

@@ -28,6 +28,7 @@ from napari_grains.linking.tracking import track
 from napari_grains.measuring.moments import measure
 from napari_grains.progress import Progress, ignoring_stop, part
 from napari_grains.workflows.preparing import BeforeFit, extent_of, is_table, prepared
+from napari_grains.workflows.scan_attributes import as_entries, given_attributes
 from napari_grains.workflows.settings import SAVED_AS, GrowthSettings
 
 SAVED_TABLES = ("validation", "forecast")
@@ -48,6 +49,8 @@ class GrowthResult:
     rates: Kinetics | None = None
     linking_notes: tuple[str, ...] = ()
     """Those of the notes that came before the fit, and so outlast a change of the links."""
+    attributes: tuple[pd.DataFrame, ...] = ()
+    """Of each scan, as they were before cleaning, aligning and tracking."""
 
     @property
     def has_scans(self) -> bool:
@@ -76,11 +79,13 @@ class GrowthResult:
         with collected_notes() as notes:
             tracking = ignoring_stop(part(progress, 0, 0.3))
             series = _tracked(self.series, settings, tracking)
-        return modelled(series, settings, [*self.linking_notes, *notes], part(progress, 0.3, 1))
+        result = modelled(series, settings, [*self.linking_notes, *notes], part(progress, 0.3, 1))
+        return replace(result, attributes=self.attributes)
 
     def to_save(self, **extras: object) -> GrowthModel:
         """The model with all that shows it again without the scans, and joins it to them."""
         extras[SAVED_AS] = self.settings.as_json()
+        extras |= as_entries(self.attributes, self.settings)
         for name in SAVED_TABLES:
             if (table := getattr(self, name)) is not None:
                 extras[name] = table.to_dict("list")
@@ -105,6 +110,11 @@ class GrowthResult:
         """The same columns for the model, by default at the scans and closely between them."""
         return population_curve(self.model, times)
 
+    def lifetimes(self) -> pd.DataFrame:
+        """The model's, under names that still say "estimated" once they are exported."""
+        names = {"appears": "estimated_start", "vanishes": "estimated_end"}
+        return self.model.lifetimes.rename(columns=names)
+
     def cut_grains(self) -> pd.DataFrame:
         """A row for each scan in which a field of view cuts a grain."""
         ids = [np.intersect1d(cut_ids(scan), scan.ids) for scan in self.model.moments]
@@ -121,7 +131,7 @@ class GrowthResult:
             "Size variation": self.variation,
             "Disappearance: regression": risk.table if risk else None,
             "Disappearance: each grain's risk": risk.grains if risk else None,
-            "Lifetimes (estimated)": model.lifetimes,
+            "Lifetimes (estimated)": self.lifetimes(),
             "Alignment": alignment.table if alignment else None,
             "Alignment: cut grains": self.cut_grains() if alignment else None,
             "Tracking: doubtful links": tracking.doubtful if tracking else None,
@@ -180,7 +190,9 @@ def run_growth(
 ) -> GrowthResult:
     start = 0.4 if settings.align or settings.tracks else 0.1
     linking = ignoring_stop(part(progress, 0, start))
-    return modelled(*linked(source, settings, linking, before_fit), part(progress, start, 1))
+    attributes = given_attributes(source, settings)
+    result = modelled(*linked(source, settings, linking, before_fit), part(progress, start, 1))
+    return replace(result, attributes=attributes)
 
 
 def modelled(

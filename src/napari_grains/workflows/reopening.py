@@ -18,6 +18,11 @@ from napari_grains.growth.rejoining import as_modelled
 from napari_grains.progress import Progress, part
 from napari_grains.workflows import fit, growth
 from napari_grains.workflows.preparing import Scan, is_table, prepared
+from napari_grains.workflows.scan_attributes import (
+    completed,
+    given_attributes,
+    with_saved_attributes,
+)
 from napari_grains.workflows.setting import declared
 from napari_grains.workflows.settings import SAVED_AS, FitSettings, GrowthSettings, Settings
 
@@ -39,7 +44,7 @@ def reopened_growth(model: GrowthModel) -> growth.GrowthResult:
     """One with no grid is drawn in a box around its grains."""
     if model.grid is None:
         model = replace(model, grid=grid_of(table_extent(GrainSeries(model.moments))))
-    how = {name: getattr(model, name) for name in ("method", "curve", "shape")}
+    how = {name: getattr(model, name) for name in ("method", "curve", "shape", "vanishing")}
     settings, notes = _restored(GrowthSettings, how | dict(model.settings))
     return growth.result_of(model, settings, None, notes)
 
@@ -47,9 +52,8 @@ def reopened_growth(model: GrowthModel) -> growth.GrowthResult:
 def _restored(kind: type[Kind], saved: Mapping[str, Any]) -> tuple[Kind, list[str]]:
     """The settings in a result's file, and a note on each that only a later release knows."""
     if SAVED_AS not in saved:  # Files of version 1 hold only a few, among other entries.
-        return _restored(kind, {SAVED_AS: {n: saved[n] for n in declared(kind) if n in saved}})[
-            0
-        ], []
+        own = {name: saved[name] for name in declared(kind) if name in saved}
+        return _restored(kind, {SAVED_AS: own})[0], []
     known, notes = {}, list[str]()
     for name, value in saved[SAVED_AS].items():
         try:
@@ -90,17 +94,19 @@ def joined_growth(
 ) -> growth.GrowthResult:
     """``saved`` with the scans of ``source``, moved and renumbered as its own were."""
     model = saved.model
-    settings, _ = saved.settings.applicable(is_table(source))
+    settings = with_saved_attributes(saved.settings.applicable(is_table(source))[0], model, source)
     with collected_notes() as notes:
         series = prepared(source, settings, part(progress, 0, 0.3))
         if model.alignment is None and not is_table(series):
             scans = tuple(_on_saved_grid(scan, model.grid) for scan in series.scans)
             series = replace(series, scans=scans)
-        series = as_modelled(model, series, progress=part(progress, 0.3, 1))
+        series = completed(as_modelled(model, series, progress=part(progress, 0.3, 1)), model)
     kept = {field.name: getattr(saved, field.name) for field in fields(growth.GrowthResult)}
-    # Any rates came from the diagrams, and the maps give better ones.
-    told = tuple(dict.fromkeys([*saved.notes, *notes]))
-    return replace(growth.GrowthResult(**kept), series=series, rates=None, notes=told)
+    kept["settings"] = replace(saved.settings, attributes=settings.attributes)
+    kept["attributes"] = given_attributes(source, settings)
+    kept["rates"] = None  # Any came from the diagrams, and the maps give better ones.
+    kept["notes"] = tuple(dict.fromkeys([*saved.notes, *notes]))
+    return replace(growth.GrowthResult(**kept), series=series)
 
 
 def _on_saved_grid(scan: GrainMap, grid: Grid | None) -> GrainMap:

@@ -1,12 +1,10 @@
 """The settings of a fit and of a growth model."""
 
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from napari_grains.data.checks import require_choice
@@ -15,7 +13,7 @@ from napari_grains.errors import GrainsError, Note
 from napari_grains.fitting.fit import EFFORTS
 from napari_grains.fitting.method import BUDGET
 from napari_grains.fitting.methods import METHODS
-from napari_grains.io.options import Default
+from napari_grains.io.options import Default, Source
 from napari_grains.workflows.setting import Step, declared, setting
 
 SAVED_AS = "workflow"
@@ -118,7 +116,7 @@ class Settings:
         "map",
         only="maps",
     )
-    attributes: str | os.PathLike[str] | pd.DataFrame | None = setting(
+    attributes: Source | Sequence[Source] | None = setting(
         None,
         "Attributes",
         "A CSV with a row for each grain id, such as its orientation. "
@@ -212,15 +210,6 @@ class Settings:
             name: np.asarray(value, object).tolist()
             for name, value in self.without("attributes").given().items()
         }
-
-    @classmethod
-    def restored(cls, saved: Mapping[str, Any]) -> Self:
-        """From a result's ``settings``. Files of version 1 hold only a few, by themselves."""
-        values = saved.get(SAVED_AS, saved)
-        try:
-            return cls(**{name: values[name] for name in declared(cls) if name in values})
-        except GrainsError:  # A later release may have more choices.
-            return cls()
 
 
 _PLAIN = bool | int | float | str | tuple

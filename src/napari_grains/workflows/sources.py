@@ -17,15 +17,13 @@ from napari_grains.io.export import Savable
 from napari_grains.io.opening.finding import with_companions
 from napari_grains.io.opening.paths import absolute_paths
 from napari_grains.io.options import PathLike
-from napari_grains.io.overwriting import check_not_an_input, numbered, require_absent
+from napari_grains.io.overwriting import numbered, require_absent
 from napari_grains.io.pairing import tables_in
 from napari_grains.io.reading import files_in, is_folder, read
 from napari_grains.io.saving import planned, write_together
 from napari_grains.progress import Progress, part
 from napari_grains.samples.catalogue import sample_data
 from napari_grains.workflows.preparing import Scan, is_table, scans_of
-
-refuse_to_replace = check_not_an_input
 
 
 class _Call(NamedTuple):
@@ -47,8 +45,8 @@ class Recipe(_Call):
     ) -> Self:
         options = dict(options)
         if "attributes" in options:
-            options["attributes"] = _absolute(options["attributes"])
-        name = _absolute(argument) if function == "read" else str(argument)
+            options["attributes"] = absolute(options["attributes"])
+        name = absolute(argument) if function == "read" else str(argument)
         return super().__new__(cls, function, name, options)
 
     def _replace(self, **changes: Any) -> Self:
@@ -67,10 +65,10 @@ class Recipe(_Call):
         return files_of([self.argument]) + table_files(self.options.get("attributes"))
 
 
-def _absolute(source: Any) -> Any:
+def absolute(source: Any) -> Any:
     """A path, or each path of a list, as absolute text. A DataFrame stays as it is."""
     if isinstance(source, list | tuple):
-        return list(map(_absolute, source))
+        return list(map(absolute, source))
     return str(absolute_paths(source)[0]) if isinstance(source, str | os.PathLike) else source
 
 
@@ -121,20 +119,14 @@ def _differences(region: Region, first: np.ndarray, second: np.ndarray) -> np.nd
     return np.array([np.count_nonzero(first != second)])
 
 
-def saved_input(content: Scan | GrainSeries, path: Path, progress: Progress | None) -> Recipe:
-    """Write an input that is in no file. The attributes of a map go into files beside it.
-
-    No file but ``path`` is replaced, and either all files are written or none.
-    """
-    (recipe,) = saved_inputs([content], path, progress)
-    assert recipe is not None
-    return recipe
-
-
 def saved_inputs(
     contents: Sequence[Scan | GrainSeries | None], path: Path, progress: Progress | None
 ) -> list[Recipe | None]:
-    """As `saved_input`, with numbered names if there are several. None only takes up its number."""
+    """Write inputs that are in no file, numbered if there are several. None only takes a number.
+
+    The attributes of a map go into files beside it. No file but ``path`` is replaced, and either
+    all files are written or none.
+    """
     (path,) = absolute_paths(path)
     recipes: list[Recipe | None] = []
     files: dict[Path, Savable] = {}

@@ -99,14 +99,3 @@ def _scans_of_rows(column: pd.Series, times: np.ndarray) -> np.ndarray:
 def _require_some_grain(rows: pd.Index, ids: np.ndarray, column: object) -> None:
     if not rows.isin(ids).any():
         raise GrainsError(f"No value in “{column}” is a grain's id. Check that column.")
-
-
-def overlaid(own: pd.DataFrame | None, table: pd.DataFrame) -> pd.DataFrame:
-    if own is None:
-        return table
-    return own.drop(columns=table.columns, errors="ignore").join(table, how="outer")
-
-
-def ids_in(frames: list[np.ndarray], background: int | None) -> np.ndarray | None:
-    ids = np.unique(np.concatenate([np.unique(np.asarray(frame)) for frame in frames]))
-    return ids[ids != background].astype(np.int64)

@@ -17,9 +17,10 @@ from napari_grains.data.labels import as_label_array, take
 from napari_grains.data.series import GrainSeries, in_scan, on_one_grid
 from napari_grains.data.units import NO_UNIT
 from napari_grains.errors import GrainsError, collected_notes
+from napari_grains.io.attaching import ids_in, overlaid
 from napari_grains.layers.cache import same
 from napari_grains.layers.drawing.colors import LabelColors
-from napari_grains.layers.input.features import attributes_in, ids_in, overlaid, users_features
+from napari_grains.layers.input.features import attributes_in, users_features
 from napari_grains.layers.input.history import Header, history_of
 from napari_grains.layers.input.points import tables_of_points
 from napari_grains.layers.input.scans import shared_features

@@ -189,7 +189,7 @@ class FileOrFolder(Control):
     def load(self, value: Any, ndim: int) -> None:
         self._value = value
         if isinstance(value, list | tuple):
-            self.field.value = f"({len(value)} files)"
+            self.field.value = f"({len(value)} tables)"
         else:
             self.field.value = self.FROM_A_SCRIPT if hasattr(value, "columns") else str(value or "")
         self._shown = self.field.value

@@ -185,7 +185,13 @@ def _put_model(archive: ZipFile, model: GrowthModel) -> dict[str, object]:
     for name in ("tracking", "alignment"):
         record = getattr(model, name)
         fields[name] = record and put_record(archive, f"{name}/", record)
-    return {**fields, "settings": dict(model.settings), "scans": scans}
+    settings = dict(model.settings)
+    tables = [name for name, value in settings.items() if isinstance(value, pd.DataFrame)]
+    fields["settings_tables"] = {
+        name: put_table(archive, f"settings/{index}/", settings.pop(name))
+        for index, name in enumerate(tables)
+    }
+    return {**fields, "settings": settings, "scans": scans}
 
 
 def _get_model(
@@ -208,6 +214,10 @@ def _get_model(
         )
         if not ends.lie_between_their_scans():
             raise damaged("the grains' lifetimes do not fit the scans")
+    tables = {
+        name: get_table(archive, f"settings/{index}/", columns)
+        for index, (name, columns) in enumerate(fields.get("settings_tables", {}).items())
+    }
     return GrowthModel(
         fields["times"],
         moments,
@@ -218,7 +228,8 @@ def _get_model(
         names=fields.get("names"),
         vanishing=vanishing,
         saved_ends=ends,
-        **{name: fields[name] for name in ("time_unit", "method", "curve", "shape", "settings")},
+        **{name: fields[name] for name in ("time_unit", "method", "curve", "shape")},
+        settings=fields["settings"] | tables,
         tracking=record("tracking", Tracking),
         alignment=record("alignment", Alignment),
     )
