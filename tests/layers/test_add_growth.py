@@ -182,4 +182,5 @@ def test_the_outline_follows_time(viewer, series):
     made = add_growth(viewer, viewer.add_labels(stack))
     viewer.dims.set_point(0, 2)
     np.testing.assert_array_equal(on_screen(viewer, made.layers["model"]) > 0, stack[2] > 0)
-    assert on_screen(viewer, made.layers["prediction"])[:, 3:6].all()
+    # Left out, the scan still gets its outline from those beside it.
+    assert not on_screen(viewer, made.layers["prediction"])[:, :6].any()

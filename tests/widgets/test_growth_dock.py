@@ -397,3 +397,15 @@ def test_doubtful_links_are_gone_through_and_confirmed(panel, monkeypatch):
     assert set(panel.result.outcome.model.tracking.doubtful.index) == set(order) - {order[1]}
     press(panel, tab.next_button)
     assert tab.numbers.index.tolist() == [order[2]]
+
+
+def test_the_count_is_the_models_curve_through_the_measured_points(panel, series):
+    press(panel, panel.build_button)
+    choose(panel.plots.choice, "Grain count and mean size")
+    curve, points = panel.plots.axes.lines
+    model = panel.result.outcome.model
+    assert list(points.get_ydata()) == list(map(len, model.moments))
+    assert len(curve.get_xdata()) > 10 * len(model.times)
+    assert list(curve.get_ydata()[::7]) == [len(model.at(t)) for t in curve.get_xdata()[::7]]
+    measured = panel.plots.numbers.dropna()
+    assert measured["grains"].tolist() == measured["grains_in_model"].tolist()

@@ -169,3 +169,17 @@ def test_it_follows_the_result_last_fitted_with_its_filter_reset(panel, viewer, 
     settle(panel)
     assert panel.result is first
     assert list(viewer.layers)[-2:] == list(made.layers.values())
+
+
+def test_a_lifetime_is_shown_as_an_estimate(dock, viewer):
+    stack = np.repeat([[1, 2, 3], [1, 1, 3]], [12, 4, 12], axis=1)[:, None].repeat(20, axis=1)
+    model = add_growth(viewer, viewer.add_labels(stack), [0, 6], ids="trust").model
+    ends = model.lifetimes.set_index("id")["vanishes"]
+    panel, grain = dock(InspectGrains), ends.first_valid_index()
+    viewer.dims.set_point(0, 0)
+    panel.select(grain)
+    settle(panel)
+    shown = cells(panel.grain_tab.numbers)["Vanishes (estimate)"][1]
+    assert 0 < float(shown) == pytest.approx(ends[grain], rel=0.01)
+    panel.select(ends.index[ends.isna()][0])
+    assert "Vanishes (estimate)" not in cells(panel.grain_tab.numbers)

@@ -175,7 +175,8 @@ def add_growth(
         Called with the share done and a few words. It may raise `Cancelled` or `Stop`.
     **settings
         ``align=True`` aligns remounted scans and tracks their grains first, and ``links`` is as
-        for `track`. The others are those that `add_fit` has for its input.
+        for `track`. ``vanishing`` is as for `fit_growth`. The others are those that `add_fit` has
+        for its input.
 
     Returns
     -------

@@ -14,6 +14,7 @@ Power = int | str | dict[int, int]
 VOLUME, SURFACE = {2: 2, 3: 3}, {2: 1, 3: 2}
 
 TIME = "time"
+BETWEEN_SCANS = "The scans show only between which two of them that happens"
 RATES = ("growth_rate", "velocity")
 
 TITLES_IN_2D = {
@@ -81,6 +82,14 @@ COLUMNS: dict[str, tuple[str, Power, str]] = {
         "Accuracy when the outline is predicted too: a grain where the scan has none is an error",
     ),
     "volume_error": ("Volume error", "%", "Summed errors of the volumes, over the summed volumes"),
+    "count_error": ("Count error", "%", "Share by which there are too many grains, or too few"),
+    "size_error": (
+        "Size error",
+        "%",
+        "Share by which the mean diameter is too large, or too small",
+    ),
+    "estimated_start": ("Appears (estimate)", TIME, f"When the grain appears. {BETWEEN_SCANS}"),
+    "estimated_end": ("Vanishes (estimate)", TIME, f"When the grain vanishes. {BETWEEN_SCANS}"),
     "ahead": ("Time ahead", TIME, "Time since the last scan that the model saw"),
     "time": ("Time", TIME, "The time of the scan"),
     "radius": ("Radius", 1, "Of the ball of equal volume"),

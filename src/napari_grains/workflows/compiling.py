@@ -34,6 +34,13 @@ def _fit_once(method: str, periodic: bool, dtype: str) -> None:
         fit(tiny_map(periodic, dtype), method, effort="quick")
 
 
+def _move_outline(scan: GrainMap) -> None:
+    smaller = GrainMap(scan.labels * (np.arange(6) > 0).astype("u2"))
+    sample = fit_growth(GrainSeries([scan, smaller])).sample_at(0.5)
+    assert sample is not None
+    np.asarray(sample.labels[:])
+
+
 def compile_all(wanted: Callable[[], bool]) -> None:
     """What a first fit needs first, for as long as the rest is still ``wanted``."""
     plain, periodic = tiny_map(), tiny_map(periodic=True)
@@ -41,6 +48,7 @@ def compile_all(wanted: Callable[[], bool]) -> None:
         lambda: evaluate(plain, fit(plain), faces=True),
         lambda: evaluate(periodic, fit(periodic)),
         lambda: fit_growth(GrainSeries([plain, plain])).at(0.5),
+        lambda: _move_outline(plain),
         *(partial(compile_fit, method, periodic) for method in METHODS),
     ]
     with collected_notes():

@@ -105,6 +105,9 @@ class GrowthOutcome(GrowthResult, Outcome):
             Picture("Difference", differences, key),
         ]
 
+    def estimates(self, grain: int) -> dict[str, float]:
+        return self.lifetimes().set_index("id").reindex([grain]).iloc[0].dropna().to_dict()
+
     def lacks(self, what: Measurement) -> bool:
         if what == "validation":
             return self.series is not None and self.validation is None

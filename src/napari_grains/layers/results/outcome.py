@@ -161,6 +161,10 @@ class Outcome(ABC):
     @abstractmethod
     def script(self, inputs: list[ScriptInput]) -> str: ...
 
+    def estimates(self, grain: int) -> dict[str, float]:
+        """What is estimated of a grain besides its cell, by the name of its column."""
+        return {}
+
     def lacks(self, what: Measurement) -> bool:
         return getattr(self, what) is None
 

@@ -19,7 +19,10 @@ FORECAST = (
     "A model of the earlier half of your scans, scored on each later one. Trust a forecast only "
     "as far ahead as it beats “nearest scan”, which is a copy of the last scan that it saw."
 )
-POPULATION = "The mean leaves out grains that a field of view cuts, but not those at the surface."
+POPULATION = (
+    "Points are measured, and lines are the model's estimate between them. The mean leaves out "
+    "grains that a field of view cuts, but not those at the surface."
+)
 VOLUME = "The cell is what you see in the viewer. It need not have its grain's volume."
 CUT = "A field of view cuts this grain, so only a part of it is measured."
 RELATIVE_SIZES = "The curves lie on one another if growth changes only the scale."
@@ -38,6 +41,7 @@ TABLES = {
     "Forecast": "The later scans, predicted from the earlier half.",
     "Size variation": VARIATION,
     "Disappearance: regression": f"What goes with a grain's vanishing by the next scan. {GAMMA}",
+    "Lifetimes (estimated)": "The scans show only between which two of them a grain comes or goes.",
     "Alignment: cut grains": "These reach beyond the region that all scans share.",
     "Tracking: doubtful links": "Click a row, and look at that link under Links.",
     "Growth laws": f"Read a law's verdict before its constant. {MOBILITY}",

@@ -120,16 +120,19 @@ def forecast(outcome: GrowthOutcome, axes: "Axes") -> pd.DataFrame | None:
 
 
 def population(outcome: GrowthOutcome, axes: "Axes") -> pd.DataFrame:
-    table, unit = outcome.population(), described(outcome, "equivalent_diameter")[1]
+    """The model's curves, through the points that were measured."""
+    measured, curve = outcome.population(), outcome.population_curve()
+    unit = described(outcome, "equivalent_diameter")[1]
     time_axis(axes, outcome)
-    axes.plot(table["time"], table["grains"], ".-", color=BLUE)
-    axes.set_ylabel("Grains", color=BLUE)
-    if "mean_diameter" in table:
-        right = axes.twinx()
-        right.plot(table["time"], table["mean_diameter"], ".-", color=ORANGE)
-        right.set_ylabel(literal(heading("Mean diameter", unit)), color=ORANGE)
-    names = {"mean_diameter": heading("mean_diameter", unit)}
-    return with_units(outcome, table).rename(columns=names)
+    drawn = {"grains": ("Grains", BLUE), "mean_diameter": (heading("Mean diameter", unit), ORANGE)}
+    for name in measured.columns[1:]:
+        panel, (title, color) = axes if name == "grains" else axes.twinx(), drawn[name]
+        panel.plot(curve["time"], curve[name], color=color, lw=1)
+        panel.plot(measured["time"], measured[name], "o", ms=4, color=color)
+        panel.set_ylabel(literal(title), color=color)
+    both = measured.merge(curve, "right", "time", suffixes=("", "_in_model"))
+    sizes = {name: heading(name, unit) for name in both if name.startswith("mean_diameter")}
+    return with_units(outcome, both).rename(columns=sizes)
 
 
 def variation(outcome: GrowthOutcome, axes: "Axes") -> pd.DataFrame:

@@ -213,7 +213,7 @@ class InspectGrains(Panel[Outcome]):
         self.table.select(grain)
         self.plot_tab.select(grain)
         with collected_notes() as notes:
-            self.grain_tab.show_grain(report, row_of(report, grain), result.tables.describe, ink)
+            self.grain_tab.show_grain(report, row_of(report, grain), result.tables, ink)
             if self.tabs.currentWidget() is self.faces_tab:
                 self.faces_tab.show_faces(result.tables, result.step, grain)
         self._tell(notes)

@@ -8,9 +8,10 @@ from qtpy.QtWidgets import QLabel, QWidget
 from napari_grains.layers.drawing import colors
 from napari_grains.layers.results.neighbors import neighbors_of, with_misorientations
 from napari_grains.layers.results.scoring import own_table
+from napari_grains.layers.results.tables import GrainTables
 from napari_grains.quality.report import Report, has_voxel_counts
 from napari_grains.widgets.common.parts import column, row
-from napari_grains.widgets.common.table_view import Describe, TableView
+from napari_grains.widgets.common.table_view import TableView
 
 OF_GRAIN = ("accuracy", "wrong_voxels")
 OF_SURFACE = ("touches_surface", "surface_area", "sphericity", "faces")
@@ -47,7 +48,7 @@ class GrainTab(QWidget):
         column(self, boxes, self.key, self.numbers, self.neighbors, None)
         self.layout().setStretchFactor(self.numbers, 100)
 
-    def show_grain(self, report: Report, line: int | None, describe: Describe, ink: str) -> None:
+    def show_grain(self, report: Report, line: int | None, tables: GrainTables, ink: str) -> None:
         has_map = has_voxel_counts(own_table(report)[:0])
         self.key.setVisible(has_map)
         self.numbers.setVisible(line is not None)
@@ -59,9 +60,10 @@ class GrainTab(QWidget):
         cell = {n.removeprefix("cell_"): v for n, v in values.items() if n.startswith("cell_")}
         own = {name: values[name] for name in (*OF_GRAIN, *cell, *OF_SURFACE) if name in values}
         cell |= {name: values[name] for name in OF_CELL if name in values}
+        cell |= tables.outcome.estimates(values["id"])
         columns = {"Grain": own | given, "Cell": cell}
         self.numbers.show_quantities(
-            {title: found for title, found in columns.items() if found}, describe
+            {title: found for title, found in columns.items() if found}, tables.describe
         )
         grain, attributes = values["id"], report._moments.attributes
         neighbors = with_misorientations(neighbors_of(report, grain), grain, attributes)
