@@ -29,7 +29,9 @@ def same_grains(first, second):
 
 @pytest.mark.parametrize("hexagonal", [None, "odd", "even"])
 @pytest.mark.parametrize("shape", [(11, 12), (3, 5, 6), (1, 9), (9, 1)])
-def test_grains_are_those_of_comparing_every_pair_of_pixels(shape, hexagonal):
+@pytest.mark.parametrize("band", [25, 2**17])
+def test_grains_are_those_of_comparing_every_pair_of_pixels(shape, hexagonal, band, monkeypatch):
+    monkeypatch.setattr("napari_grains.crystal.segmentation._BAND", band)
     rng = np.random.default_rng(0)
     phases = rng.choice([0, 1, 4], shape, p=[0.1, 0.6, 0.3])
     own = Rotation.from_rotvec(rng.normal(0, 0.04, (phases.size, 3))).as_quat()
@@ -50,6 +52,14 @@ def test_grains_are_those_of_comparing_every_pair_of_pixels(shape, hexagonal):
     np.testing.assert_array_equal(table["phase"][labels[phases > 0]], phases[phases > 0])
     averaged = mean_orientations(labels, euler, phases, SYMMETRIES)
     np.testing.assert_allclose(averaged.iloc[:, :4], table.iloc[:, :4], atol=1e-6)
+
+
+def test_sums_that_threads_share_give_the_same_means(monkeypatch):
+    euler = np.random.default_rng(0).normal(40, 0.5, (20, 20, 3))
+    euler[:, 9:, 0] += 30
+    whole = grains_from_orientations(euler)[1]
+    monkeypatch.setattr("napari_grains.crystal.averaging.BATCH", 10)
+    np.testing.assert_allclose(grains_from_orientations(euler)[1].iloc[:, :3], whole.iloc[:, :3])
 
 
 def test_specks_go_to_the_longest_border_and_leave_its_orientation_alone():

@@ -1,3 +1,4 @@
+import instruments
 import numpy as np
 import pandas as pd
 import pytest
@@ -52,3 +53,11 @@ def test_a_length_with_no_unit_is_refused(tmp_path, unit):
     with pytest.raises(ng.GrainsError, match=r"metres.*--unit"):
         exported(tmp_path, ng.GrainMap([[1, 2]], unit=unit))
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("write", [instruments.ang, instruments.ctf])
+def test_lattice_constants_reach_damask_through_a_saved_diagram(tmp_path, write):
+    (path,) = ng.save(tmp_path / "a.grains", ng.fit(ng.read(write(tmp_path / "scan.txt"))))
+    _, material = ng.save(tmp_path / "rve.vti", ng.read(path), solver="damask")
+    phase = damask.ConfigMaterial.load(material)["phase"]["Ti_alpha"]
+    assert (phase["lattice"], phase["c/a"]) == ("hP", 1.5885)

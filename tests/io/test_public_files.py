@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from instruments import degrees_off
+from scipy.spatial.transform import Rotation
 
 import napari_grains as ng
 from napari_grains.io.reading import accepts, open_file
@@ -74,3 +76,25 @@ def test_every_file_is_accepted(data):
     assert [path.name for path in paths if not accepts(path)] == []
     with pytest.raises(ng.GrainsError, match=r"neper_no_voxels\.tesr: .*no \*\*data"):
         ng.read(data / "formats/neper_no_voxels.tesr")
+
+
+@pytest.mark.slow
+def test_the_instruments_files_show_their_eight_grains(data):
+    folder = data / "instruments"
+    truth = np.load(folder / "truth_8_grains.npy")
+    angles = np.loadtxt(folder / "truth_8_grains_euler.csv", delimiter=",", skiprows=1)[:, 1:]
+    turns = Rotation.from_euler("ZXZ", angles, degrees=True)
+    # These are refused or stay wrong with a warning, which other tests check.
+    others = ("truth", "hexrd_noisy", "ang_xy_swapped", "pixels_on_slanted", "imaged11_one_left")
+    paths = [path for path in folder.iterdir() if not path.name.startswith(others)]
+    assert len(paths) > 25
+    for path in paths:
+        given = {"symmetry": "6/mmm"} if path.name.startswith(("ctf_laue", "grainspotter")) else {}
+        found = open_file(path, **given).content
+        rows = found.attributes
+        if isinstance(found, ng.GrainMap):
+            assert len(set(zip(found.labels.flat, truth.flat, strict=True))) == 9, path.name
+            rows = rows.loc[[found.labels[truth == grain][0] for grain in range(1, 9)]]
+        assert (len(found.attributes), accepts(path)) == (8, True), path.name
+        for at, symmetry in enumerate(rows.get("symmetry", ["-1"] * 8)):
+            assert degrees_off(rows.iloc[[at]], turns[[at]], symmetry) < 0.02, path.name

@@ -3,8 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
+from scipy.spatial.transform import Rotation
 
 import napari_grains as ng
+from napari_grains.crystal.orientations import EULER, orientation_columns
+from napari_grains.crystal.symmetry import operators
 
 TYPES = {
     "binary8": "u1",
@@ -100,3 +103,22 @@ def test_ids_that_neper_would_wrap_are_refused(tmp_path):
     with pytest.raises(ng.GrainsError, match=r"a\.tesr: .*below 2\*\*31"):
         ng.save(tmp_path / "a.tesr", ng.GrainMap([[1, 2**40], [1, 1]]))
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("symmetry", "word"), [("-31m", "-3m"), ("12/m1", "2/m"), ("2/m11", "2/m")]
+)
+def test_a_setting_that_neper_lacks_is_turned_into_its_own(tmp_path, symmetry, word):
+    turns = Rotation.random(2, 0)
+    scan = ng.GrainMap(
+        [[1, 2], [1, 2]], attributes=orientation_columns([1, 2], turns, None, symmetry)
+    )
+    with pytest.warns(ng.GrainsWarning, match=f"no symmetry {symmetry}, so {word} is written"):
+        found = ng.read(ng.save(tmp_path / "a.tesr", scan)).attributes
+    assert f"*crysym\n   {word}\n".encode() in (tmp_path / "a.tesr").read_bytes()
+    # The crystals are the same if they have the same symmetry axes in the sample.
+    written = Rotation.from_euler("ZXZ", found[EULER].to_numpy(copy=True), degrees=True)
+    for one, other in zip(turns, written, strict=True):
+        first = (one * Rotation.from_quat(operators(symmetry).copy()) * one.inv()).as_quat()
+        second = (other * Rotation.from_quat(operators(word).copy()) * other.inv()).as_quat()
+        np.testing.assert_allclose(np.abs(first @ second.T).max(axis=1), 1)

@@ -1,6 +1,7 @@
 """The mean orientation of each grain, from an orientation in each voxel."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ from napari_grains.progress import Progress, tell
 
 BATCH = 2**17
 """Voxels that are turned into quaternions at once."""
+PARTS = 4
+"""Threads that share the sums over a large scan. Each needs a sum for every grain."""
 
 
 class _Sums(NamedTuple):
@@ -122,12 +125,20 @@ def summed_orientations(
     """
     weights = np.ones(len(groups)) if weights is None else weights
     spans = np.column_stack([phases.starts[slots], phases.starts[slots + 1]])
-    members = quaternions, weights, groups, spans, phases.operators
     sums = np.zeros((len(slots), 4))
-    elect(*members, np.zeros(len(slots)), sums)
+    elect(quaternions, weights, groups, spans, phases.operators, np.zeros(len(slots)), sums)
+    # A fixed number of parts, so that the last digits do not depend on the number of threads.
+    count = PARTS if len(groups) > PARTS * max(BATCH, len(slots)) else 1
+    parts = list(
+        zip(*(np.array_split(one, count) for one in (quaternions, weights, groups)), strict=True)
+    )
+
+    def summed(targets: np.ndarray, part: tuple[np.ndarray, ...]) -> np.ndarray:
+        add_nearest(*part, spans, phases.operators, targets, own := np.zeros_like(targets))
+        return own
+
     for _ in range(2):
-        targets, sums = _unit(sums), np.zeros_like(sums)
-        add_nearest(*members, targets, sums)
+        sums = np.sum(pool.run(partial(summed, _unit(sums)), parts), axis=0)
     return sums
 
 

@@ -25,6 +25,8 @@ Hexagonal = Literal["odd", "even"] | None
 MOST_PIXELS = 2**31 - 1
 _BYTES_A_PIXEL = 64
 _BATCH = 2**15
+_BAND = 2**17
+"""Pixels that one thread joins at a time: many rows of even a wide scan."""
 _TEXT = "Finding grains"
 
 
@@ -58,15 +60,26 @@ def grains_from_orientations(
     tell(progress, 0, _TEXT)
     quaternions = _quaternions(np.asarray(euler).reshape(-1, 3), degrees)
     numbers = None if phases is None else np.asarray(phases).ravel()
-    table = Phases(symmetries, None if numbers is None else pd.unique(numbers.astype(float)))
+    table = Phases(symmetries, None if numbers is None else pd.unique(numbers).astype(float))
     slots = table.slots(numbers, quaternions)
 
     grains = np.arange(size, dtype=np.int32)
     cosine = math.cos(math.radians(threshold) / 2)
     neighbors = _neighbors(shape, hexagonal)
-    for done, (step, mask) in enumerate(neighbors):
-        tell(progress, 0.3 + 0.4 * done / len(neighbors), _TEXT)
-        join_alike(quaternions, slots, table.operators, table.starts, cosine, step, mask, grains)
+    crystals = quaternions, slots, table.operators, table.starts, cosine
+
+    def join(first: int, across: bool = False) -> None:
+        """Within a band of pixels, which touches no other band's sets; or from it to later ones."""
+        stop = min(first + _BAND, size)
+        for step, mask in neighbors:
+            seam = max(stop - step, first)
+            ends = (seam, min(stop, size - step)) if across else (first, seam)
+            join_alike(*crystals, step, mask, *ends, grains)
+
+    bands = range(0, size, _BAND)
+    pool.run(join, bands, lambda done: tell(progress, 0.3 + 0.3 * done / len(bands), _TEXT))
+    for first in bands:
+        join(first, across=True)
     if not (count := number_sets(grains, slots >= 0)):
         raise GrainsError("The scan has no grain: no pixel is indexed. Index it, or open another.")
 
@@ -88,7 +101,7 @@ def _quaternions(euler: np.ndarray, degrees: bool) -> np.ndarray:
     quaternions = np.empty((len(euler), 4))
 
     def fill(start: int) -> None:
-        angles = np.array(euler[start : start + _BATCH], np.float64, order="C")
+        angles = np.require(euler[start : start + _BATCH], np.float64, ["C", "W"])
         quaternions[start : start + _BATCH] = euler_quaternions(
             angles if degrees else np.degrees(angles)
         )

@@ -160,3 +160,18 @@ def test_doubtful_text_is_pointed_out(table, opened):
     assert "“load” is kept as text, for “ca. 2” in line 3" in told
     found, notes = read_attributes(table("id,name\n1,größer\n", "cp1252"))
     assert (found["name"][1], "code page cp1252" in notes[0]) == ("größer", True)
+
+
+def test_numbers_in_a_column_of_symmetries_are_oims_codes(opened):
+    codes = {
+        100: "-1",
+        104: "2/m",
+        112: "4/mmm",
+        121: "6/m",
+        126: "6/mmm",
+        133: "12/m1",
+        43: "m-3m",
+    }
+    rows = pd.DataFrame(PLACES).iloc[: len(codes)].assign(symmetry=list(codes))
+    assert opened(rows)[0].attributes["symmetry"].tolist() == list(codes.values())
+    assert "“140”, which is not known" in opened(rows.assign(symmetry=140))[1]

@@ -175,3 +175,10 @@ def test_a_line_of_scaled_pixels_gets_the_width_of_its_area(opened):
     header = "centroid-0,centroid-1,area,major_axis_length,minor_axis_length,orientation\n"
     found, _, _ = opened(f"{header}0,0,{np.pi / 2},4,0,0\n")
     np.testing.assert_allclose(found.covariances[0], np.diag([1, 1 / 64]), atol=1e-12)
+
+
+def test_a_spreadsheet_has_turned_the_numbers_of_oims_columns_into_times(opened):
+    text = "# Column 01:00 Integer identifying grain\n"
+    text += "# Column 2-3: Average Position (x, y) in microns\n"
+    found, _, _ = opened(text + "# Column 04:00 Diameter of grain in microns\n7 1 2 4\n", "a.txt")
+    assert (found.ids.tolist(), found.volumes.tolist()) == ([7], [pytest.approx(4 * np.pi)])

@@ -256,3 +256,17 @@ def test_oim_ends_a_row_with_the_name_of_its_phase(opened):
     rows = (f"{x} {y} {1 + x // 3} Iron ({'AB'[x // 3]})\n" for y in range(4) for x in range(6))
     scan, _, _ = opened(header + "".join(rows), "a.txt")
     assert scan.attributes["phase"].tolist() == ["Iron (A)", "Iron (B)"]
+
+
+def test_pixels_on_a_slanted_lattice_are_not_taken_for_grains_silently(opened):
+    rows = pixels(FLAT).drop(columns="grainId")
+    assert "look like pixels" in opened(rows.assign(x=rows["x"] + rows["y"] / 8))[1]
+
+
+def test_columns_may_be_parted_by_tabs_and_by_spaces(opened):
+    rows = pixels(FLAT)[["x", "y", *EULER]].to_numpy()
+    text = "".join("{}\t {}\t {:9.4f} {:9.4f} {:9.4f}\n".format(*row) for row in rows)
+    scan, warned, _ = opened("x\ty\tEuler1\tEuler2\tEuler3\n" + text, symmetry="cubic")
+    assert_same_grains(scan.labels, FLAT)
+    assert (degrees_off(scan, FLAT) < 1e-3, warned) == (True, "")
+    assert opened("x\ty\thkl\n1\t2\t1 1 0\n")[0].attributes["hkl"].tolist() == ["1 1 0"]

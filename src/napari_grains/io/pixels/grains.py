@@ -18,6 +18,7 @@ from napari_grains.io.options import Default, Options
 from napari_grains.io.phases import Phase, doubts_on, onto_a, phase_columns, with_given_symmetry
 from napari_grains.io.pixels.scan import PixelScan
 from napari_grains.io.stored import Stored
+from napari_grains.kernels import pool
 from napari_grains.kernels.segmenting.euler import euler_quaternions
 from napari_grains.progress import Progress
 
@@ -185,13 +186,14 @@ def _by_grain(columns: Mapping[str, np.ndarray], ids: np.ndarray) -> pd.DataFram
     starts = np.flatnonzero(np.r_[True, ids[1:] != ids[:-1]])
     distinct, grains = np.unique(ids[starts], return_inverse=True)
     counts = np.bincount(grains, np.diff(starts, append=len(ids)))
-    means = {}
-    for name, values in columns.items():
-        if values.dtype.kind not in "iuf" or name == "phase":
-            means[name] = pd.Series(values).groupby(ids).first().to_numpy()
-            continue
+
+    def mean(name: str) -> np.ndarray:
+        if (values := columns[name]).dtype.kind not in "iuf" or name == "phase":
+            return pd.Series(values).groupby(ids).first().to_numpy()
         with np.errstate(invalid="ignore", over="ignore"):
-            means[name] = np.bincount(grains, np.add.reduceat(values, starts, dtype=float)) / counts
-        if np.isnan(means[name]).any():
-            means[name] = pd.Series(values, dtype=float).groupby(ids).mean().to_numpy()
-    return pd.DataFrame(means, distinct)
+            means = np.bincount(grains, np.add.reduceat(values, starts, dtype=float)) / counts
+            if np.isnan(means).any():
+                return pd.Series(values.astype(float)).groupby(ids).mean().to_numpy()
+        return means
+
+    return pd.DataFrame(dict(zip(columns, pool.run(mean, list(columns)), strict=True)), distinct)

@@ -74,6 +74,8 @@ class PixelGrid:
 
 def pixel_grid(positions: Sequence[np.ndarray]) -> PixelGrid | None:
     """The grid of positions given by axis in array order; None if they are not those of pixels."""
+    if len(positions) == 2 and (raster := _raster(*positions)) is not None:
+        return raster
     indices, spacing, origin = [], [], []
     for values in positions:
         if (steps := _steps(values)) is None:
@@ -107,11 +109,31 @@ def pixel_grid(positions: Sequence[np.ndarray]) -> PixelGrid | None:
         places = places * side + index
     filled = np.zeros(shape, bool)
     filled.ravel()[places] = True
-    pairs = max(np.count_nonzero(one[1:] & one[:-1]) for one in (filled, filled.T))
+    # A slanted lattice may be chequered too, but has gaps along its lines.
+    views = (filled.T,) if shifted else (filled, filled.T)
+    pairs = max(np.count_nonzero(one[1:] & one[:-1]) for one in views)
     if pairs < _LEAST_JOINED * np.count_nonzero(filled):
         return None
     require_memory(64 * filled.size, "The map", "Crop the table.")
     return PixelGrid(tuple(shape), places, spacing, origin, shifted, transposed, width)
+
+
+def _raster(y: np.ndarray, x: np.ndarray) -> PixelGrid | None:
+    """The grid of a scan that is listed row by row, as most are. Its first row and column tell."""
+    width = int((y != y[0]).argmax())
+    if width < 2 or len(y) % width:
+        return None
+    rows, columns = y.reshape(-1, width), x.reshape(-1, width)
+    if not ((rows == rows[:, :1]).all() and (columns == columns[0]).all()):
+        return None
+    spacing, origin = [], []
+    for values in (rows[:, 0], columns[0]):
+        start, step = _steps(values) or (0, 0)
+        if not step or (np.rint((values - start) / step) != np.arange(len(values))).any():
+            return None
+        spacing.append(step)
+        origin.append(start)
+    return PixelGrid(rows.shape, np.arange(len(y)), spacing, origin)
 
 
 def _chequered(rows: np.ndarray, columns: np.ndarray) -> bool:

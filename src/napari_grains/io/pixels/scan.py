@@ -48,25 +48,30 @@ def numbered_phases(
     """The kind of each pixel, and the phases: those ``listed``, then others that pixels have."""
     places = {number: place for place, number in enumerate(listed)}
     phases = list(listed.values())
-    codes, values = pd.factorize(numbers[indexed])
+    # Phases change seldom from one pixel to the next, so only the changes are looked up.
+    starts = np.flatnonzero(
+        np.r_[True, (numbers[1:] != numbers[:-1]) | (indexed[1:] != indexed[:-1])]
+    )
+    known = indexed[starts]
+    values, codes = np.unique(numbers[starts[known]], return_inverse=True)
     strangers = []
-    for value in np.sort(values).tolist():
+    for value in values.tolist():
         if (number := f"{value:g}") not in places:
             places[number] = len(phases)
             phases.append(Phase(None, number))
             strangers.append(number)
     if strangers and listed:
-        known = shortened([f"{one.number} ({one.name})" for one in listed.values()])
+        names = shortened([f"{one.number} ({one.name})" for one in listed.values()])
         notes.append(
             Note(
-                f"Pixels have the phase {shortened(strangers)}, but the header lists only {known}. "
+                f"Pixels have the phase {shortened(strangers)}, but the header lists only {names}. "
                 "They are kept as phases of their own. Check the header."
             )
         )
-    kinds = np.zeros(len(numbers), np.int32)
-    kinds[indexed] = np.array([places[f"{value:g}"] for value in values], np.int32)[codes]
+    kinds = np.zeros(len(starts), np.int32)
+    kinds[known] = np.array([places[f"{value:g}"] for value in values], np.int32)[codes]
     named = [one if one.name else replace(one, name=_as_number(one.number)) for one in phases]
-    return kinds, named or [Phase()]
+    return kinds.repeat(np.diff(starts, append=len(numbers))), named or [Phase()]
 
 
 def _as_number(text: str) -> float:

@@ -36,7 +36,7 @@ MAX_BYTES = 2**31
 TOP_BYTES = 2**17
 """The header and the first row lie within these."""
 
-PIECE_BYTES = 2**21
+PIECE_BYTES = 2**22
 """Text that is parsed in one go: enough to be quick, and little enough to show progress."""
 
 _LINES_A_REPORT = 2**16
@@ -206,7 +206,13 @@ class TextTable:
         truths = {i for part in parts for i, dtype in enumerate(part.dtypes) if dtype.kind in "bu"}
         if mixed := ({*np.flatnonzero(kinds.any(0) != kinds.all(0)).tolist()} | truths) - text:
             return None if mixed & {*numbers} else self._by_pandas(numbers, text | mixed, progress)
-        return pd.concat(parts, ignore_index=True)
+
+        def joined(column: int) -> np.ndarray:
+            return np.concatenate([part[column].to_numpy() for part in parts])
+
+        # Unlike pandas.concat, this uses all cores and does not copy the columns into blocks.
+        columns = pool.run(joined, parts[0].columns.tolist())
+        return pd.DataFrame(dict(zip(parts[0].columns, columns, strict=True)), copy=False)
 
     def _pieces(self) -> list[slice]:
         """Runs of whole lines, to be parsed side by side. Quotes may hold the end of a line."""

@@ -59,10 +59,12 @@ def join_alike(
     least_cosine: float,
     step: int,
     has_neighbor: np.ndarray,
+    first: int,
+    stop: int,
     parents: np.ndarray,
 ) -> None:
-    """Unite each pixel that has a neighbour ``step`` on with it, if they are alike."""
-    for i in range(len(phases) - step):
+    """Unite each of these pixels that has a neighbour ``step`` on with it, if they are alike."""
+    for i in range(first, stop):
         phase, j = phases[i], i + step
         if has_neighbor[i] and phase >= 0 and phases[j] == phase and parents[i] != parents[j]:
             p, q = _row(quaternions, i), _row(quaternions, j)

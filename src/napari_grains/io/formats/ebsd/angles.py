@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_grains.errors import Note
+from napari_grains.kernels import pool
 
 _TURN = 2 * np.pi + 0.01
 """The largest angle in radians, with room for a file that rounds 2π up."""
@@ -13,7 +14,7 @@ _STRAY = 0.01
 _MANY = 3
 """Orientations that would hardly all lie within 6° of the sample's axes."""
 _SAMPLE = 50_000
-"""Pixels that are enough to tell the unit."""
+"""Pixels that are enough to tell the unit, and few enough to stay in the processor's cache."""
 
 
 def euler_degrees(
@@ -27,15 +28,20 @@ def euler_degrees(
 
     Only indexed pixels decide whether the file departs from its format's ``usual`` unit.
     """
-    angles = np.empty((len(indexed), 3))
-    with np.errstate(invalid="ignore", over="ignore"):
-        for axis, column in enumerate(columns):
-            indexed &= np.isfinite(column)
-            angles[:, axis] = column
+    for column in columns:
+        indexed &= np.isfinite(column)
     rows = np.flatnonzero(indexed)
-    sample = np.abs(angles[rows[:: len(rows) // _SAMPLE + 1]])
-    if (given or _unit(sample, usual, notes)) == "radians":
-        angles *= 180 / np.pi
+    sample = np.stack([column[rows[:: len(rows) // _SAMPLE + 1]] for column in columns], axis=1)
+    factor = 180 / np.pi if (given or _unit(np.abs(sample), usual, notes)) == "radians" else 1
+    angles = np.empty((len(indexed), 3))
+
+    def fill(start: int) -> None:
+        part = slice(start, start + _SAMPLE)
+        with np.errstate(invalid="ignore", over="ignore"):
+            for axis, column in enumerate(columns):
+                np.multiply(column[part], factor, out=angles[part, axis], dtype=float)
+
+    pool.run(fill, range(0, len(angles), _SAMPLE))
     return angles
 
 

@@ -1,0 +1,61 @@
+import instruments as made
+import numpy as np
+import pandas as pd
+import pytest
+
+import napari_grains as ng
+from napari_grains.cli.arguments import parse
+from napari_grains.cli.inputs import load
+from napari_grains.io.reading import FRAMES, open_file
+
+# What becomes of the components x, y, z of a direction.
+AXES = {
+    "edax1": lambda x, y, z: (y, x, -z),
+    "edax2": lambda x, y, z: (-y, -x, -z),
+    "edax3": lambda x, y, z: (x, -y, -z),
+    "edax4": lambda x, y, z: (-x, y, -z),
+    "x180": lambda x, y, z: (x, -y, -z),
+    "y180": lambda x, y, z: (-x, y, -z),
+    "z180": lambda x, y, z: (-x, -y, z),
+}
+
+
+def matrices(content):
+    angles = content.attributes[made.EULER].to_numpy(copy=True)
+    return made.Rotation.from_euler("ZXZ", angles, degrees=True).as_matrix()
+
+
+@pytest.mark.parametrize("frame", FRAMES)
+def test_a_frame_turns_the_orientations_and_nothing_else(tmp_path, frame):
+    written, turned = (ng.read(made.ctf(tmp_path / "a.ctf"), frame=one) for one in (None, frame))
+    np.testing.assert_array_equal(turned.labels, written.labels)
+    expected = np.stack(AXES[frame](*matrices(written).transpose(1, 0, 2)), axis=1)
+    np.testing.assert_allclose(matrices(turned), expected, atol=1e-9)
+
+
+def test_a_frame_reaches_series_attached_tables_and_the_command(tmp_path):
+    paths = [made.ang(tmp_path / f"{index}.ang") for index in range(2)]
+    expected = matrices(one := ng.read(paths[0], frame="edax2"))
+    np.save(labels := tmp_path / "labels.npy", one.labels)
+    arguments = parse(["growth", *map(str, paths), "--frame", "edax2"])
+    for content in (
+        *load(paths, arguments, None).content.scans,
+        ng.read(labels, attributes=ng.read(paths[0]).attributes, frame="EDAX2"),
+    ):
+        np.testing.assert_allclose(matrices(content), expected, atol=1e-9)
+
+
+def test_a_frame_that_the_file_states_is_told_and_never_applied(tmp_path):
+    found = open_file(path := made.edax(tmp_path / "a.oh5"))
+    made.assert_true(found.content)
+    assert any("in the frame edax2" in note for note in found.notes)
+    assert made.read(path, frame="edax2")[1] == []
+    assert "edax2 (EDAX setting 2, the usual one), but x180" in made.read(path, frame="x180")[1][0]
+
+
+def test_a_wrong_or_idle_frame(tmp_path):
+    pd.DataFrame({"x": [0, 1], "y": [3, 1]}).to_csv(path := tmp_path / "a.csv", index=False)
+    with pytest.warns(ng.GrainsWarning, match="“frame” was not used"):
+        ng.read(path, frame="x180")
+    with pytest.raises(ng.GrainsError, match=r"no frame 'oxford'.*edax1"):
+        ng.read(path, frame="oxford")
