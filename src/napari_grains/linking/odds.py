@@ -16,9 +16,10 @@ OVERLAP_WEIGHT = 2.0
 """What a complete overlap adds to the log-odds, and a complete nesting over one of a half twice
 over. It is small, because distance and size have already said most of what an overlap says."""
 
-CAUTION = 0.75
-"""Between maps the log-odds are scaled by this, as that evidence is still counted twice in part.
-It makes the probabilities of simulated series of many kinds come true; it changes no link."""
+CAUTION, CAUTION_AT_EDGE = 0.9, 0.45
+"""The log-odds are scaled by these, as simulated series of many kinds need. The changes are
+estimated from the very links that they judge, and at the edge of a map pieces of unseen grains come
+and go in ways that the estimate does not know."""
 
 ASTRAY = 1.0
 """The least likelihood ratio of two grains that overlap each other most, for each unit of overlap.
@@ -53,10 +54,7 @@ def judged(
     if matched is not None:
         likely = plain & np.isin(keys, matched.fixed.rows * len(grains) + matched.moving.rows)
     crystal, disagree = orientation_odds(candidates, nearest, likely)
-    # Against the density of grains like each new one, had it nothing to do with the old.
-    fixed = crystal + np.log(candidates.priors) + grains.ndim * np.log(grains.pitch)
-    if new.sizes.any():
-        fixed -= np.log(size_density(new.sizes, grains.voxel))[candidates.new]
+    fixed = crystal + np.log(candidates.priors) - _chance_density(candidates, old, new, grains)
     overlap = OVERLAP_WEIGHT * np.nan_to_num(candidates.overlaps + candidates.nesting - 0.5)
     largest = np.where(nearest & np.isfinite(crystal), np.nan_to_num(candidates.overlaps), 0)
     shares, live = 1.0 * (likely & np.isfinite(crystal)), np.flatnonzero(np.isfinite(crystal))
@@ -76,10 +74,21 @@ def judged(
         live = live[(shares[live] > 1e-4) | (odds > 1)]
     probabilities = np.zeros(len(keys))
     probabilities[first] = np.bincount(pair, shares).clip(max=1)
-    if not np.isnan(candidates.overlaps).all():
-        probabilities = expit(CAUTION * logit(probabilities))
+    at_edge = grains.is_map & (old.at_edge[candidates.old] | new.at_edge[candidates.new])
+    probabilities = expit(np.where(at_edge, CAUTION_AT_EDGE, CAUTION) * logit(probabilities))
     explained = born + np.bincount(own.new, ratios, len(grains))
     return probabilities * _corresponding(grains, explained)[candidates.new], disagree
+
+
+def _chance_density(candidates: Candidates, old: Side, new: Side, grains: Landmarks) -> np.ndarray:
+    """The log density of grains like each link's new one, had it nothing to do with the old."""
+    density = np.full(len(grains), -grains.ndim * np.log(grains.pitch))
+    if new.sizes.any():
+        density += np.log(size_density(new.sizes, grains.voxel))
+    # Slivers crowd along the edge of a map, so a new one is often near one that has gone.
+    crowding = np.log(grains.pitch / (2 * grains.radii + grains.voxel)).clip(min=0)
+    crowding *= grains.is_map & new.at_edge
+    return density[candidates.new] + crowding[candidates.new] * (old.ages[candidates.old] > 0)
 
 
 def _nearest(candidates: Candidates, among: np.ndarray) -> np.ndarray:

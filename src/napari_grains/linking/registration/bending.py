@@ -4,6 +4,7 @@ It is fitted as a Gaussian process. Its size and the length of its waves are tho
 displacements most probable, so it follows a real bend but not the moves of single grains.
 """
 
+from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -37,7 +38,11 @@ class BendFit(NamedTuple):
 
 
 def best_bend(
-    points: np.ndarray, offsets: np.ndarray, weights: np.ndarray, scan: Landmarks
+    points: np.ndarray,
+    offsets: np.ndarray,
+    weights: np.ndarray,
+    scan: Landmarks,
+    lengths: Sequence[float] = LENGTHS,
 ) -> BendFit:
     """The bend over ``scan`` that best explains (n, d) ``offsets``, with no affine part."""
     best, width = BendFit(None, 0.0, 0.0), np.ptp(points, axis=0).max()
@@ -49,7 +54,7 @@ def best_bend(
     to_affine = np.linalg.pinv(affine, rcond=1e-6)
     left = roots * offsets - affine @ (to_affine @ (roots * offsets))
     total = np.square(left).sum() + left.size * (scan.voxel / 100) ** 2
-    for length in width * np.array(LENGTHS):
+    for length in width * np.array(lengths):
         if length < SHORTEST * scan.pitch and length < width * LENGTHS[1]:
             break
         along, picked = _waves(box, length)

@@ -7,7 +7,7 @@ import numpy as np
 from napari_grains.linking.landmarks import Landmarks
 from napari_grains.linking.motion import best_affine, moved, rigid
 from napari_grains.linking.registration import triangles
-from napari_grains.linking.registration.bending import best_bend
+from napari_grains.linking.registration.bending import LENGTHS, best_bend
 from napari_grains.linking.registration.distortion import is_plausible
 from napari_grains.linking.registration.refining import closeness
 from napari_grains.linking.warp import Warp
@@ -46,11 +46,14 @@ def grown(start: Warp, anchor: np.ndarray, moving: Landmarks, fixed: Landmarks) 
         scales = np.abs(np.linalg.det(warp.gradients(points))) ** (1 / moving.ndim)
         distances, rows = fixed.most_alike(warp(points), scales * followed.radii[:count])
         weights, target = closeness(distances, fixed, TRUE_IN_PATCH), fixed.points[rows]
+        straight = warp.bend is None
         warp = Warp(best_affine(points, target, weights, warp.matrix, moving.pitch))
         if not is_plausible(warp.matrix):
             return None
         if count > PATCH:
-            found = best_bend(points, target - warp(points), weights, moving)
+            # A bend first shows when the patch is about as wide as its wave, so one length tells.
+            lengths = LENGTHS[1:2] if straight else LENGTHS
+            found = best_bend(points, target - warp(points), weights, moving, lengths)
             warp = Warp(warp.matrix, found.bend if found.gain > BEND_GAIN else None)
         settling -= count == len(followed)
         wider = round(WIDENING * count)
