@@ -1,8 +1,10 @@
 """What scrubbing and clicking cost in a real napari window.
 
 Needs a screen: on a server, run it with xvfb-run. Takes 2 GB of disk for a while.
+Arguments choose among snapshot, play, scrub, click and many.
 """
 
+import sys
 import tempfile
 import time
 from dataclasses import replace
@@ -17,8 +19,11 @@ from qtpy.QtWidgets import QApplication
 import napari_grains as ng
 from napari_grains.engine.painter import Painter
 from napari_grains.layers import add_fit, add_growth
+from napari_grains.layers.input.reading import read_layer
+from napari_grains.layers.input.snapshot import differs, snapshot_of
 from napari_grains.widgets.common.warm_up import start_warm_up
 from napari_grains.widgets.inspect import InspectGrains
+from napari_grains.workflows.settings import FitSettings
 
 SCANS, GRAINS = 15, 1300
 
@@ -202,9 +207,41 @@ def many_grains():
     viewer.close()
 
 
-if __name__ == "__main__":
+def snapshot():
+    """The copy that keeps a result apart from later painting, and the comparison with it."""
+    layer = ViewerModel().add_labels(labels := np.array(large_map().labels))
+    source, copy = read_layer(layer, False), best_time(labels.copy, 5)
+    kept = snapshot_of(source)
+    for name, action in (
+        ("Snapshot of the large map", lambda: snapshot_of(source)),
+        ("Comparing it with its layer", lambda: differs(kept, source, FitSettings())),
+    ):
+        own = best_time(action, 5)
+        show(name, f"{own * 1e3:.0f} ms", f"{own / copy:.2f} of numpy's copy")
+    show("  memory, in maps", f"{peak_memory(lambda: snapshot_of(source)) / labels.nbytes:.2f}")
+
+
+def playing_the_sample():
+    stack = np.array([scan.labels for scan in ng.sample_data("growth").scans])
+    playing(window := napari.Viewer(), stack)
+    window.close()
+    playing(ViewerModel(), stack)
+
+
+def scrubbing_large_scans():
     with tempfile.TemporaryDirectory() as temporary:
         write_series(Path(temporary))
         scrubbing(Path(temporary))
-    clicking()
-    many_grains()
+
+
+PARTS = {
+    "snapshot": snapshot,
+    "play": playing_the_sample,
+    "scrub": scrubbing_large_scans,
+    "click": clicking,
+    "many": many_grains,
+}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()

@@ -1,7 +1,11 @@
 """What the plugin hides, writes and restyles in a viewer, and what it gives back."""
 
+import re
+import sys
 from dataclasses import replace
-from types import SimpleNamespace
+from pathlib import Path
+from textwrap import dedent
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,6 +13,9 @@ import truth
 
 import napari_grains as ng
 from napari_grains.layers import add_fit, add_growth, add_surfaces, isolate, join, side_by_side
+from napari_grains.layers.drawing import colorings
+from napari_grains.layers.drawing.legends import legend_of
+from napari_grains.layers.scene import modes
 from napari_grains.layers.scene.presenter import scene_of
 
 
@@ -226,3 +233,38 @@ def test_a_setting_of_a_later_release_is_named_and_the_others_are_kept(viewer, t
     with pytest.warns(ng.GrainsWarning, match="effort = 'heroic'") as warned:
         assert join(viewer, cells, layer).report.accuracy == made.report.accuracy
     assert len(warned) == 1
+
+
+def follow_recipe(monkeypatch, title, package, listed):
+    """Do the two steps of a recipe in the manual."""
+    text = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text()
+    name, code = re.search(rf"### {title}\n.*?/(\w+)\.py`.*?```python(.*?)```", text, re.S).groups()
+    module = ModuleType(f"{package.__name__}.{name}")
+    exec(dedent(code), vars(module))
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    monkeypatch.setattr(package, listed, [*getattr(package, listed), name])
+    return name
+
+
+def test_the_recipe_for_a_mode_works(viewer, monkeypatch):
+    mode = follow_recipe(monkeypatch, "A new display mode", modes, "MODES")
+    made = add_fit(viewer, viewer.add_labels(truth.random_map().labels))
+    before = list(viewer.layers)
+    scene_of(viewer).set(mode=mode)
+    (alone,) = (layer for layer in viewer.layers if layer.visible)
+    assert alone not in before
+    np.testing.assert_array_equal(alone.data, made.layers["errors"].data)
+    scene_of(viewer).set(mode="normal")
+    assert [layer for layer in viewer.layers if layer.visible] == before
+
+
+def test_the_recipe_for_a_colouring_works(viewer, monkeypatch):
+    follow_recipe(monkeypatch, "A new colouring", colorings, "KINDS")
+    scan = truth.random_map()
+    add_fit(viewer, viewer.add_labels(scan.labels))
+    scene = scene_of(viewer)
+    scene.color(scene.active, "distance")
+    centroids = ng.measure(ng.GrainMap(scan.labels)).centroids
+    farthest = np.linalg.norm(centroids - centroids.mean(axis=0), axis=1).max()
+    assert viewer.layers[-1].name == "Cells by Distance from the middle"
+    assert legend_of(viewer.layers[-1]).high == pytest.approx(farthest)

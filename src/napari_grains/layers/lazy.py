@@ -1,13 +1,14 @@
 """Arrays whose voxels are made only when napari shows them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from napari_grains.data.checks import require_memory
+from napari_grains.data.chunks import Voxels
 from napari_grains.data.grid import Region
 from napari_grains.engine.blocks import read_region
 
@@ -69,7 +70,7 @@ def _is_simple(part: object) -> bool:
     return part is Ellipsis or isinstance(part, int | np.integer)
 
 
-def strided(levels: list[Any], region: Region) -> np.ndarray:
+def strided(levels: Sequence[Voxels], region: Region) -> np.ndarray:
     """A region of ``levels[0]``, taken from the coarsest of the levels that has its voxels."""
     full = levels[0].shape
     for level in levels[:0:-1]:

@@ -44,9 +44,10 @@ def reopened_growth(model: GrowthModel) -> growth.GrowthResult:
     """One with no grid is drawn in a box around its grains."""
     if model.grid is None:
         model = replace(model, grid=grid_of(table_extent(GrainSeries(model.moments))))
-    how = {name: getattr(model, name) for name in ("method", "curve", "shape", "vanishing")}
+    how = {name: getattr(model, name) for name in ("method", "curve", "shape")}
     settings, notes = _restored(GrowthSettings, how | dict(model.settings))
-    return growth.result_of(model, settings, None, notes)
+    # A file from before there was a choice does not list it among its settings.
+    return growth.result_of(model, replace(settings, vanishing=model.vanishing), None, notes)
 
 
 def _restored(kind: type[Kind], saved: Mapping[str, Any]) -> tuple[Kind, list[str]]:

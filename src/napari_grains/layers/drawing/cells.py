@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from napari_grains.data.checks import label_dtype
+from napari_grains.data.chunks import Voxels
 from napari_grains.data.diagram import Diagram
 from napari_grains.data.grain_map import GrainMap
 from napari_grains.data.grid import Region, whole
@@ -23,7 +24,7 @@ from napari_grains.progress import Progress
 Read = Callable[[Region], np.ndarray]
 
 
-def reader(labels: Any) -> Read:
+def reader(labels: Voxels) -> Read:
     """Regions of an array. The layers of a lazy one share each reading."""
     read = partial(read_region, labels)
     return keeping_last(read) if is_lazy(labels) else read
@@ -54,7 +55,7 @@ def agreement(first: Fetch, second: Fetch, outside: int, step: int, region: Regi
     return np.where(one == other, (one != outside).view(np.uint8), np.uint8(2))
 
 
-class Cells(ABC):
+class ResultCells(ABC):
     """The voxels of a result. Each method gives a region of the grid at a step of the slider."""
 
     def __init__(self, ids: np.ndarray, outside: int) -> None:
@@ -73,7 +74,7 @@ class Cells(ABC):
     def errors(self, step: int, region: Region) -> np.ndarray: ...
 
 
-class DiagramCells(Cells):
+class DiagramCells(ResultCells):
     """One diagram on its own grid, with ``outside`` where ``sample`` has background."""
 
     def __init__(

@@ -15,7 +15,14 @@ from napari_grains.engine.painter import outline_on
 from napari_grains.engine.runs import renumbered
 from napari_grains.growth.model import GrowthModel, direct_diagram, left_out_diagram
 from napari_grains.layers.cache import keeping_last
-from napari_grains.layers.drawing.cells import Cells, DiagramCells, Read, clipped, reader, wrong
+from napari_grains.layers.drawing.cells import (
+    DiagramCells,
+    Read,
+    ResultCells,
+    clipped,
+    reader,
+    wrong,
+)
 from napari_grains.layers.drawing.colors import levels
 from napari_grains.layers.input.scans import ScanReader
 from napari_grains.layers.placement import Fetch, on_slices, voxel_indices
@@ -24,7 +31,7 @@ from napari_grains.progress import Progress, tell
 from napari_grains.workflows.growth import GrowthResult
 
 
-class ModelCells(Cells):
+class ModelCells(ResultCells):
     """Each method gives a region at a step. Only the latest drawing and reading are kept.
 
     Attributes

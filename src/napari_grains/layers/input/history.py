@@ -19,7 +19,7 @@ from napari_grains.layers.tags import input_tag
 from napari_grains.workflows.sources import Recipe
 
 
-class Header(NamedTuple):
+class FileHeader(NamedTuple):
     """What a file says of its map, and another plugin's reader leaves out."""
 
     grid: Grid
@@ -41,7 +41,7 @@ class History:
     notes: list[str] = field(default_factory=list)
 
     @cached_property
-    def header(self) -> Header | None:
+    def header(self) -> FileHeader | None:
         """It is read once, so it holds even if the file is moved or changed later."""
         if self.foreign_file is None:
             return None
@@ -56,10 +56,12 @@ class History:
             return None
         content, stated = opened.content, opened.axes_stated
         if isinstance(content, GrainMap):
-            return Header(content.grid, content.background, False if stated else None, np.zeros(1))
+            return FileHeader(
+                content.grid, content.background, False if stated else None, np.zeros(1)
+            )
         if isinstance(content, GrainSeries) and isinstance(first := content.scans[0], GrainMap):
             timing = content.times, content.time_unit, tuple(content.names)
-            return Header(first.grid, first.background, True if stated else None, *timing)
+            return FileHeader(first.grid, first.background, True if stated else None, *timing)
         return None
 
     def count_edit(self, event: Event) -> None:

@@ -11,6 +11,7 @@ import pandas as pd
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Points
 
+from napari_grains.data.chunks import Voxels
 from napari_grains.data.grain_map import GrainMap
 from napari_grains.data.grid import Grid, Region
 from napari_grains.data.labels import as_label_array, take
@@ -21,7 +22,7 @@ from napari_grains.io.attaching import ids_in, overlaid
 from napari_grains.layers.cache import same
 from napari_grains.layers.drawing.colors import LabelColors
 from napari_grains.layers.input.features import attributes_in, users_features
-from napari_grains.layers.input.history import Header, history_of
+from napari_grains.layers.input.history import FileHeader, history_of
 from napari_grains.layers.input.points import tables_of_points
 from napari_grains.layers.input.scans import shared_features
 from napari_grains.layers.lazy import strided
@@ -58,7 +59,7 @@ class LayerInput:
     edits: int
     """The count of edits in the layer's `History`."""
     notes: tuple[str, ...] = ()
-    levels: Sequence[Any] = ()
+    levels: Sequence[Voxels] = ()
     """The layer's own arrays, the finest first; none for a table."""
     colormap: LabelColors | None = None
     own: Sequence[dict[str, Any]] = ()
@@ -122,7 +123,7 @@ class LayerInput:
         """A region as the layer shows it: from a coarser level where one serves."""
         key = self.placement.index(self.steps[frame], region)
         block = strided(
-            list(self.levels), tuple(k if isinstance(k, slice) else slice(k, k + 1) for k in key)
+            self.levels, tuple(k if isinstance(k, slice) else slice(k, k + 1) for k in key)
         )
         return block.reshape([block.shape[axis] for axis in self.placement.axes])
 
@@ -147,7 +148,7 @@ def source_files(layer: Layer) -> list[Path]:
     return recipe.files() if (recipe := history_of(layer).recipe) else []
 
 
-def layer_levels(layer: Labels | Image) -> list[Any]:
+def layer_levels(layer: Labels | Image) -> list[Voxels]:
     return list(layer.data) if layer.multiscale else [layer.data]
 
 
@@ -311,7 +312,7 @@ def _moved(grid: Grid, opened: Placement, found: dict[str, Any]) -> dict[str, An
     return {"spacing": grid.spacing * ratio, "origin": shifted}
 
 
-def _as_in_file(source: LayerInput, header: Header) -> LayerInput:
+def _as_in_file(source: LayerInput, header: FileHeader) -> LayerInput:
     """With what another plugin's reader left out, unless the user has given the layer that."""
     grid, placement, found = header.grid, source.placement, dict(source.found)
     if grid.shape != tuple(placement.shape[axis] for axis in placement.axes):
@@ -328,7 +329,7 @@ def _as_in_file(source: LayerInput, header: Header) -> LayerInput:
     return source
 
 
-def frame_of(data: Any, placement: Placement, step: int) -> Any:
+def frame_of(data: Voxels, placement: Placement, step: int) -> Voxels:
     """The grid's axes of a layer's array at one step. A lazy array stays lazy."""
     data = as_label_array(data)
     for axis, index in reversed(list(enumerate(placement.index(step)))):

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike
 
 from napari_grains.data.checks import spare_id
+from napari_grains.data.chunks import Voxels
 from napari_grains.data.grain_map import GrainMap
 from napari_grains.data.grid import Grid, Region
 from napari_grains.data.labels import LOAD_LIMIT, as_integers, is_lazy
@@ -18,7 +18,7 @@ from napari_grains.engine.blocks import loaded_if_small
 from napari_grains.layers.cache import keeping_last
 from napari_grains.layers.drawing.colors import grain_colors
 from napari_grains.layers.input.features import features_of
-from napari_grains.layers.lazy import strided
+from napari_grains.layers.lazy import LazyLabels, strided
 from napari_grains.layers.placement import Placement
 from napari_grains.layers.spec import Spec
 from napari_grains.layers.timeline import Timeline
@@ -28,7 +28,7 @@ from napari_grains.linking.resampling import resampled
 class ScanReader:
     """Regions of scans. A scan that can only be read whole is kept while it is on screen."""
 
-    def __init__(self, scans: Sequence[GrainMap], coarser: Sequence[Any] = ()) -> None:
+    def __init__(self, scans: Sequence[GrainMap], coarser: Sequence[Voxels] = ()) -> None:
         """``coarser`` are the levels that the file of a single scan has."""
         self.scans, self._coarser = scans, coarser
         self._labels = lru_cache(1)(self._opened)
@@ -40,14 +40,14 @@ class ScanReader:
     def _read(self, scan: int, region: Region) -> np.ndarray:
         return strided([self._labels(scan), *self._coarser], region)
 
-    def _opened(self, index: int) -> Any:
+    def _opened(self, index: int) -> Voxels:
         scan = self.scans[index]
         in_one_piece = getattr(scan.labels, "npartitions", 0) == 1
         return (loaded_if_small(scan) if in_one_piece else scan).labels
 
 
 def labels_spec(
-    content: GrainMap | GrainSeries, name: str, timeline: Timeline, coarser: Sequence[Any] = ()
+    content: GrainMap | GrainSeries, name: str, timeline: Timeline, coarser: Sequence[Voxels] = ()
 ) -> Spec:
     """In memory, and so open to painting, if it is small and evenly timed; else lazy."""
     scans = [content] if isinstance(content, GrainMap) else list(content.scans)
@@ -59,7 +59,7 @@ def labels_spec(
     dtype = np.result_type(*(_integer_type(scan.labels.dtype) for scan in scans))
     even = isinstance(content, GrainMap) or (len(timeline) == len(scans) and on_one_grid(content))
     small = len(scans) * scans[0].grid.size * dtype.itemsize <= LOAD_LIMIT
-    data: Any
+    data: np.ndarray | LazyLabels | list[LazyLabels]
     if even and small and not placement.is_large:
         data = np.empty((len(scans), *scans[0].grid.shape), dtype)
         for frame, scan in zip(data, scans, strict=True):

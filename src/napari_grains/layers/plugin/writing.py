@@ -11,6 +11,7 @@ import numpy as np
 from napari.layers import Labels
 from napari_builtins.io import napari_write_labels
 
+from napari_grains.data.chunks import Voxels
 from napari_grains.data.grain_map import GrainMap
 from napari_grains.data.series import GrainSeries
 from napari_grains.data.units import NO_UNIT
@@ -59,14 +60,16 @@ def _guarded(attributes: dict[str, Any]) -> Iterator[Scene | None]:
         raise OSError(str(error)) from error
 
 
-def write_labels(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+def write_labels(
+    path: str, data: Voxels | Sequence[Voxels], attributes: dict[str, Any]
+) -> list[str]:
     """The voxels of any Labels layer with their scale; or, by the suffix, the result behind it."""
     with _guarded(attributes) as scene:
         return _write_labels(path, data, attributes, scene)
 
 
 def _write_labels(
-    path: str, data: Any, attributes: dict[str, Any], scene: Scene | None
+    path: str, data: Voxels | Sequence[Voxels], attributes: dict[str, Any], scene: Scene | None
 ) -> list[str]:
     tag, suffix = attributes.get("metadata", {}).get(KEY), Path(path).suffix.lower()
     is_whole = suffix == ".grains" or getattr(tag, "role", "") in ("diagram", "model")
@@ -77,14 +80,14 @@ def _write_labels(
             f"{attributes.get('name', 'This layer')} is not a diagram or a growth model. Fit one "
             f"first, or save its voxels as one of: {', '.join(RASTERS)}."
         )
-    labels = data[0] if attributes.get("multiscale") else data
+    labels = data[0] if isinstance(data, Sequence) else data
     if suffix in (".tif", ".tiff") and not isinstance(tag, InputTag):
         _write_as_napari(path, labels, attributes)
         return [path]
     return list(map(str, save(path, _snapshot(labels, attributes).content())))
 
 
-def _write_as_napari(path: str, labels: Any, attributes: dict[str, Any]) -> None:
+def _write_as_napari(path: str, labels: Voxels, attributes: dict[str, Any]) -> None:
     """napari may pick this writer for any labels, so they keep the shape and the type that its
     own would give them. A scale is added where that changes neither.
     """
@@ -105,7 +108,7 @@ def _write_as_napari(path: str, labels: Any, attributes: dict[str, Any]) -> None
             napari_write_labels(str(temporary), labels, attributes)
 
 
-def _snapshot(data: Any, attributes: dict[str, Any]) -> LayerInput:
+def _snapshot(data: Voxels, attributes: dict[str, Any]) -> LayerInput:
     kept = {n: attributes[n] for n in LAYER_STATE if n in attributes}
     layer = Labels(data, visible=False, **kept)
     return read_layer(layer, bool(stated_time_axis(layer))).with_features()

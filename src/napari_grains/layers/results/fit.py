@@ -21,7 +21,14 @@ from napari_grains.layers.input.features import as_features, features_of
 from napari_grains.layers.input.reading import LayerInput
 from napari_grains.layers.input.snapshot import snapshot_of
 from napari_grains.layers.placement import Placement, on_slices, voxel_indices
-from napari_grains.layers.results.outcome import Layout, Measurement, Outcome, Pair, Picture, Work
+from napari_grains.layers.results.outcome import (
+    Measurement,
+    Outcome,
+    Pair,
+    Picture,
+    ResultLayout,
+    Work,
+)
 from napari_grains.layers.results.scoring import own_table, report_on, sites_of
 from napari_grains.layers.spec import Spec
 from napari_grains.measuring.boundaries.of_diagrams import faces_of_diagram
@@ -80,17 +87,19 @@ class FitOutcome(FitResult, Outcome):
         scan = self.scan or (report._moments if report else None)
         return Pair(scan, self.content, drawing.sample, drawing, 0, self.title, report)
 
-    def layout(self, source: LayerInput | None, time_unit: str | None) -> Layout:
+    def layout(self, source: LayerInput | None, time_unit: str | None) -> ResultLayout:
         if source is None or source.is_table or source.has_own_grid(self.frame):
-            return Layout(Placement.restored(self.grid, self.content.settings.get("placement")))
+            return ResultLayout(
+                Placement.restored(self.grid, self.content.settings.get("placement"))
+            )
         own = source.placement
         if not own.timed:
-            return Layout(own)
+            return ResultLayout(own)
         # The fit of one scan of a stack shows at that time only.
         start = own.times()[source.steps[self.frame]]
-        return Layout(own.with_time(1, start, own.matrix[0, 0], own.units[0]))
+        return ResultLayout(own.with_time(1, start, own.matrix[0, 0], own.units[0]))
 
-    def specs(self, layout: Layout, name: str) -> dict[str, Spec]:
+    def specs(self, layout: ResultLayout, name: str) -> dict[str, Spec]:
         place, drawing, diagram, grid = layout.placement, self.drawing, self.content, self.grid
         suffix, grains = f" {self.title}".rstrip() + f": {name}", self.fit.grains
         cells: object = place.lazy(drawing.cells, drawing.dtype)

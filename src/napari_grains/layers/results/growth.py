@@ -23,7 +23,14 @@ from napari_grains.layers.drawing.model_layers import model_specs
 from napari_grains.layers.input.reading import LayerInput
 from napari_grains.layers.input.snapshot import snapshot_of
 from napari_grains.layers.placement import Placement
-from napari_grains.layers.results.outcome import Layout, Measurement, Outcome, Pair, Picture, Work
+from napari_grains.layers.results.outcome import (
+    Measurement,
+    Outcome,
+    Pair,
+    Picture,
+    ResultLayout,
+    Work,
+)
 from napari_grains.layers.results.scoring import own_table
 from napari_grains.layers.spec import Spec
 from napari_grains.layers.timeline import Timeline
@@ -69,7 +76,7 @@ class GrowthOutcome(GrowthResult, Outcome):
         diagram = self.drawing.diagram(step)
         return Pair(scan, diagram, diagram.sample, self.drawing, step, caption)
 
-    def layout(self, source: LayerInput | None, time_unit: str | None) -> Layout:
+    def layout(self, source: LayerInput | None, time_unit: str | None) -> ResultLayout:
         if source is None or source.is_table:
             space = Placement.restored(self.grid, self.model.settings.get("placement"))
         elif self.model.alignment is not None:  # Aligning has given it a grid of its own.
@@ -77,7 +84,7 @@ class GrowthOutcome(GrowthResult, Outcome):
         else:
             space = source.placement.without_time()
         placement = self.timeline.before(space, self.model.time_unit, time_unit)
-        return Layout(placement, source is not None and not self._lines_up_with(source))
+        return ResultLayout(placement, source is not None and not self._lines_up_with(source))
 
     def _lines_up_with(self, source: LayerInput) -> bool:
         """Whether the layer shows each scan, with its ids, where the model's slider has it."""
@@ -89,7 +96,7 @@ class GrowthOutcome(GrowthResult, Outcome):
             own = own[source.steps] if timeline.counts_scans else source.times
         return len(own) == len(wanted) and np.allclose(own, wanted, 0, 1e-3 * timeline.step)
 
-    def specs(self, layout: Layout, name: str) -> dict[str, Spec]:
+    def specs(self, layout: ResultLayout, name: str) -> dict[str, Spec]:
         with_scans = self.has_maps and layout.hides_input
         return model_specs(self.drawing, layout.placement, name, self.colors, with_scans)
 

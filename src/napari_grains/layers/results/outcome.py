@@ -13,7 +13,7 @@ from napari_grains.data.grain_map import GrainMap
 from napari_grains.data.grid import Grid
 from napari_grains.data.moments import Moments
 from napari_grains.growth.model import GrowthModel
-from napari_grains.layers.drawing.cells import Cells
+from napari_grains.layers.drawing.cells import ResultCells
 from napari_grains.layers.drawing.colors import LabelColors, grain_colors
 from napari_grains.layers.drawing.legends import Swatches
 from napari_grains.layers.input.reading import LayerInput
@@ -43,14 +43,14 @@ class Pair(NamedTuple):
     diagram: Diagram
     sample: GrainMap | None
     """The map whose background clips the cells."""
-    drawing: Cells
+    drawing: ResultCells
     step: int
     caption: str
     report: Report | None = None
     """None if the comparison is still to be made."""
 
     @property
-    def key(self) -> tuple[Cells, int]:
+    def key(self) -> tuple[ResultCells, int]:
         return self.drawing, self.step
 
     @property
@@ -68,7 +68,7 @@ class Pair(NamedTuple):
         return self.drawing.measured if on_map and self.map else self.drawing.cells
 
 
-class Layout(NamedTuple):
+class ResultLayout(NamedTuple):
     """Where the layers of a result lie."""
 
     placement: Placement
@@ -90,7 +90,7 @@ class Outcome(ABC):
     """It never changes, and refers to no layer. So any thread may make or use one."""
 
     name: str
-    drawing: Cells
+    drawing: ResultCells
     inputs: tuple[LayerInput, ...] = ()
     """A snapshot of each layer that it was made from; none if it was opened from a file."""
     scores: list[pd.DataFrame] | None = None
@@ -132,11 +132,11 @@ class Outcome(ABC):
     def pair(self, step: int) -> Pair: ...
 
     @abstractmethod
-    def layout(self, source: LayerInput | None, time_unit: str | None) -> Layout:
+    def layout(self, source: LayerInput | None, time_unit: str | None) -> ResultLayout:
         """``source`` is the first input where it lies now. ``time_unit`` is that of the slider."""
 
     @abstractmethod
-    def specs(self, layout: Layout, name: str) -> dict[str, Spec]:
+    def specs(self, layout: ResultLayout, name: str) -> dict[str, Spec]:
         """Its layers by role. ``name`` ends each layer's name."""
 
     @abstractmethod

@@ -14,7 +14,7 @@ from napari_grains.layers.results.outcome import Measurement, Outcome, Pair
 from napari_grains.layers.scene.picking import MouseEvent, label_at
 from napari_grains.layers.scene.plan import Rule, hiding
 from napari_grains.layers.scene.sight import CutAway, Sight
-from napari_grains.layers.scene.state import NORMAL, Result, Scene
+from napari_grains.layers.scene.state import Result, Scene
 
 QUICK_ROWS = 60_000
 """Up to so many grains of all scans are coloured at once, and more in the background."""
@@ -114,9 +114,6 @@ class Inspected:
     def hide_all_others(self) -> Rule:
         """Hides every layer but those of the mode's plan."""
         return hiding(lambda layer: layer not in self.scene.layers.values())
-
-    def end_mode(self) -> None:
-        self.scene.set(mode=NORMAL)
 
     def pick(self, on_map: bool, among: np.ndarray | None, event: MouseEvent) -> int | None:
         """The first of these grains, by default of all, in the voxels behind what is on screen."""

@@ -17,7 +17,7 @@ from napari_grains.layers.input.reading import (
     stated_time_axis,
 )
 from napari_grains.layers.input.snapshot import differs, read_again
-from napari_grains.layers.results.outcome import Layout, Outcome, Work
+from napari_grains.layers.results.outcome import Outcome, ResultLayout, Work
 from napari_grains.layers.scene.navigation import come_into_view
 from napari_grains.layers.scene.state import Result, Scene
 from napari_grains.workflows.settings import Settings
@@ -101,7 +101,7 @@ def look_for_edits(scene: Scene, result: Result[Outcome]) -> None:
         scene.set(result, layout=layout, stale=stale)
 
 
-def _reviewed(scene: Scene, result: Result[Outcome]) -> tuple[Layout, bool]:
+def _reviewed(scene: Scene, result: Result[Outcome]) -> tuple[ResultLayout, bool]:
     """Where a result lies now, and whether it is out of date."""
     outcome, stale, source = result.outcome, result.stale, result.outcome.source
     if outcome.inputs and not result.has_sources:

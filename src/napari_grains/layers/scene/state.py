@@ -12,7 +12,7 @@ from psygnal import Signal
 from napari_grains.layers.cache import Cache
 from napari_grains.layers.drawing.colorings.coloring import OWN
 from napari_grains.layers.results.filter import Filter
-from napari_grains.layers.results.outcome import Layout, Outcome, Pair
+from napari_grains.layers.results.outcome import Outcome, Pair, ResultLayout
 from napari_grains.layers.results.tables import GrainTables
 from napari_grains.layers.scene.plan import Plan
 from napari_grains.layers.spec import Spec
@@ -72,7 +72,7 @@ class Result(Generic[Held]):
     """A fit or a growth model in a viewer. It stays the same object when it is made anew."""
 
     outcome: Held
-    layout: Layout
+    layout: ResultLayout
     name: str
     sources: tuple[Layer, ...] = ()
     """The user's layers that it was made from, as far as they are still in the viewer."""

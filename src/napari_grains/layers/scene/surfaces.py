@@ -46,7 +46,7 @@ class SurfaceSettings:
     triangles: int | None = None
 
 
-class Changes(TypedDict, total=False):
+class SurfaceChanges(TypedDict, total=False):
     colors: Colors
     face_colors: FaceColors
     legend: Legend | None
@@ -90,7 +90,7 @@ class GrainSurfaces:
     def subject(self) -> Subject:
         return subject_of(self.source)
 
-    def update(self, progress: Progress | None = None, **changes: Unpack[Changes]) -> None:
+    def update(self, progress: Progress | None = None, **changes: Unpack[SurfaceChanges]) -> None:
         """Change any of the settings of `add_surfaces`. After an error all are as they were."""
         before, self.settings = self.settings, self._changed(changes)
         self.maker.progress = progress
@@ -146,8 +146,8 @@ class GrainSurfaces:
             plan.smoothed.append(source)
         return self.on_screen
 
-    def _changed(self, changes: Changes) -> SurfaceSettings:
-        if unknown := changes.keys() - Changes.__annotations__:
+    def _changed(self, changes: SurfaceChanges) -> SurfaceSettings:
+        if unknown := changes.keys() - SurfaceChanges.__annotations__:
             raise TypeError(f"Surfaces have no setting {unknown.pop()!r}.")
         values: dict[str, object] = dict(changes)
         if (cut := changes.get("cut")) is not None:

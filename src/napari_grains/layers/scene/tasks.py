@@ -28,7 +28,7 @@ def measuring(scene: Scene, result: Result[Outcome], what: Measurement) -> Task 
     def key_of(outcome: Outcome) -> object:
         return what, outcome.drawing, outcome.settings if what == "faces" else None
 
-    def take(fields: dict[str, Any]) -> None:
+    def take(fields: dict[str, object]) -> None:
         if key_of(now := result.outcome) == key:
             scene.set(result, outcome=now.with_fields(**fields))
 

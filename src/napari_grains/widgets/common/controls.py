@@ -1,10 +1,12 @@
 """A control for each kind of setting."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, Label, LineEdit, PushButton, SpinBox, Widget
+from numpy.typing import ArrayLike
 from qtpy.QtWidgets import QSizePolicy
 
 from napari_grains.data.grid import axis_names
@@ -48,13 +50,13 @@ class Plain(Control):
     def load(self, value: Any, ndim: int) -> None:
         self.widget.value = "" if value is None else value
 
-    def read(self) -> Any:
+    def read(self) -> object:
         value = self.widget.value
         return value.strip() if isinstance(value, str) else value
 
 
 class Number(Plain):
-    def load(self, value: Any, ndim: int) -> None:
+    def load(self, value: float, ndim: int) -> None:
         self.widget.value = f"{value:g}"
 
     def read(self) -> float:
@@ -62,7 +64,7 @@ class Number(Plain):
 
 
 class Background(Plain):
-    def load(self, value: Any, ndim: int) -> None:
+    def load(self, value: int | Sequence[int] | None, ndim: int) -> None:
         self.widget.value = "none" if value is None else ", ".join(map(str, np.atleast_1d(value)))
 
     def read(self) -> int | tuple[int, ...] | None:
@@ -84,7 +86,7 @@ class Choice(Plain):
     def _widget(self) -> Widget:
         return choice(self.spec.label, self.spec.meaning, {})
 
-    def load(self, value: Any, ndim: int) -> None:
+    def load(self, value: str, ndim: int) -> None:
         options = {text: one for one, text in (self.spec.options or {}).items()}
         set_options(
             self.widget, options | ({} if value in options.values() else {value: value}), value
@@ -115,7 +117,7 @@ class Choices(Control):
             box.native.setFixedWidth(max(box.native.sizeHint().width() + 12, 84))
             box.changed.connect(self._explain)
 
-    def load(self, value: Any, ndim: int) -> None:
+    def load(self, value: Collection[str], ndim: int) -> None:
         for name, box in self.boxes.items():
             box.value = name in value
 
@@ -133,7 +135,7 @@ class PerAxis(Control):
         self.row = NumberRow(spec.label, spec.meaning)
         self.lines = [self.row.widget]
 
-    def load(self, value: Any, ndim: int) -> None:
+    def load(self, value: ArrayLike, ndim: int) -> None:
         self.row.load(np.broadcast_to(value, ndim))
 
     def read(self) -> tuple[float, ...]:
@@ -146,7 +148,7 @@ class Corners(Control):
         self.rows = [NumberRow(f"{spec.label} {end}", spec.meaning) for end in ("from", "to")]
         self.lines = [row.widget for row in self.rows]
 
-    def load(self, value: Any, ndim: int) -> None:
+    def load(self, value: Sequence[Collection[float]], ndim: int) -> None:
         for row, corner in zip(self.rows, value, strict=True):
             row.load(corner)
 
@@ -161,7 +163,7 @@ class Axes(Control):
         self.lines = [side_by_side(spec.label, spec.meaning, *self.boxes)]
         self._ndim = 3
 
-    def load(self, value: Any, ndim: int) -> None:
+    def load(self, value: str | bool | Sequence[bool], ndim: int) -> None:
         if isinstance(value, str):
             value = [name in value for name in axis_names(ndim)]
         self._ndim, self.boxes[0].visible = ndim, ndim == 3
@@ -186,7 +188,7 @@ class FileOrFolder(Control):
         self.lines = [side_by_side(spec.label, spec.meaning, self.field, self.button)]
         self._value: object = None
 
-    def load(self, value: Any, ndim: int) -> None:
+    def load(self, value: object, ndim: int) -> None:
         self._value = value
         if isinstance(value, list | tuple):
             self.field.value = f"({len(value)} tables)"
@@ -194,7 +196,7 @@ class FileOrFolder(Control):
             self.field.value = self.FROM_A_SCRIPT if hasattr(value, "columns") else str(value or "")
         self._shown = self.field.value
 
-    def read(self) -> Any:
+    def read(self) -> object:
         text = self.field.value.strip()
         return self._value if text == self._shown else text or None
 

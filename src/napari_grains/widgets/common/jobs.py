@@ -5,7 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from qtpy.QtCore import Qt, QTimer, Signal
 from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QWidget
@@ -14,10 +14,14 @@ from napari_grains.errors import Cancelled, GrainsError, Stop
 from napari_grains.progress import Progress
 from napari_grains.widgets.common.parts import button, column, text_label
 
+Found = TypeVar("Found")
+
 POLL_MS = 15
+"""How often the bar looks at its job: about once for each frame of the screen."""
 REPAINT_SECONDS = 0.25
 """Without a graphics card, painting the window takes a core from the work."""
 JOIN_SECONDS = 3
+"""How long a closing dock waits for a cancelled job, which ends at its next report."""
 
 
 class _Run(threading.Thread):
@@ -92,8 +96,8 @@ class JobBar(QWidget):
 
     def start(
         self,
-        work: Callable[[Progress], object],
-        done: Callable[[Any], object],
+        work: Callable[[Progress], Found],
+        done: Callable[[Found], object],
         can_stop: bool = False,
     ) -> None:
         """Run ``work`` on another thread, and then ``done`` with its result on this one."""
@@ -168,8 +172,8 @@ class SaveBar(JobBar):
 
     def start(
         self,
-        work: Callable[[Progress], object],
-        done: Callable[[Any], object],
+        work: Callable[[Progress], Found],
+        done: Callable[[Found], object],
         can_stop: bool = False,
     ) -> None:
         self._waiting.append((work, done))

@@ -26,7 +26,7 @@ LEFT, RIGHT, MIDDLE = (
 )
 
 
-class ColorKey(QWidget):
+class KeyOnScreen(QWidget):
     """The key of the topmost layer of a result that is on screen, and how to read it."""
 
     def __init__(self, scene: Scene) -> None:

@@ -70,7 +70,7 @@ class Plots(QWidget):
         self._current = False
         self._time: float | None = None
         self._point: np.ndarray | None = None
-        self.canvas: Any = None
+        self.canvas: Any = None  # Made when first shown, for matplotlib is slow to import.
         self.axes: Axes | None = None
         self.choice = choice("", "Which plot to show", {})
         self.choice.changed.connect(self.redraw)

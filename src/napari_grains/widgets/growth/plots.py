@@ -1,6 +1,7 @@
 """The plots of a growth model. Each fills a matplotlib Axes, and returns its numbers."""
 
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -72,13 +73,8 @@ def _score_panels(
 def _with_background(axes: "Axes", x: pd.Series, table: pd.DataFrame, own: str, color: str) -> None:
     for name, ink, label in ((own, color, "model"), (f"{COPY}_", GREY, "nearest scan")):
         if (column := name + WITH_BACKGROUND) in table:
-            style: dict[str, Any] = {
-                "color": ink,
-                "lw": 0.8,
-                "ms": 4,
-                "label": f"{label}, with background",
-            }
-            axes.plot(x, 100 * table[column], "x-.", **style)
+            words = f"{label}, with background"
+            axes.plot(x, 100 * table[column], "x-.", color=ink, lw=0.8, ms=4, label=words)
 
 
 def accuracy(outcome: GrowthOutcome, axes: "Axes") -> pd.DataFrame | None:
@@ -90,10 +86,10 @@ def accuracy(outcome: GrowthOutcome, axes: "Axes") -> pd.DataFrame | None:
     for name, (panel, factor) in _score_panels(outcome, table, axes).items():
         for curve, color in CURVE_COLORS.items():
             scores = factor * table[f"{curve}_{name}"].to_numpy()
-            style: dict[str, Any] = {"color": color, "lw": 2.2 if curve == own else 1}
-            panel.plot(times[1:-1], scores[1:-1], ".-", ms=4, label=curve, **style)
+            plot = partial(panel.plot, color=color, lw=2.2 if curve == own else 1)
+            plot(times[1:-1], scores[1:-1], ".-", ms=4, label=curve)
             for end in (slice(None, 2), slice(-2, None)):
-                panel.plot(times[end], scores[end], "--", **style)
+                plot(times[end], scores[end], "--")
         if f"direct_{name}" in table:
             ink = panel.xaxis.label.get_color()
             panel.plot(times, factor * table[f"direct_{name}"], color=ink, lw=1, label="direct fit")

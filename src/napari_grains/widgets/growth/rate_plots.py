@@ -1,6 +1,7 @@
 """The plots of the rates and laws. Each fills a matplotlib Axes, and returns its numbers."""
 
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,19 +17,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_DISTRIBUTIONS = 6
+"""More curves than this cannot be told apart."""
 MANY_POINTS = 2000
+"""Beyond this the points are small and faint, and a drawing holds them as one picture."""
 
 
 def law(outcome: GrowthOutcome, fitted: Law, axes: "Axes") -> pd.DataFrame:
     points, line = fitted.points, fitted.line
     many = len(points) > MANY_POINTS
-    style: dict[str, Any] = {
-        "ms": 2 if many else 5,
-        "alpha": 0.4 if many else 0.8,
-        "mew": 0,
-        "rasterized": many,
-    }
-    axes.plot(points["x"], points["y"], "o", color=plots.BLUE, **style)
+    size, alpha = (2, 0.4) if many else (5, 0.8)
+    dots = partial(axes.plot, ms=size, alpha=alpha, mew=0, rasterized=many)
+    dots(points["x"], points["y"], "o", color=plots.BLUE)
     axes.plot(line["x"], line["y"], "-" if fitted.follows else "--", color=plots.ORANGE)
     axes.set_xlabel(literal(fitted.x_title))
     axes.set_ylabel(literal(fitted.y_title))

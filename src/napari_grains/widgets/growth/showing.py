@@ -5,7 +5,7 @@ from qtpy.QtWidgets import QWidget
 from napari_grains.layers.results.growth import GrowthOutcome
 from napari_grains.layers.scene.inspected import choices_of
 from napari_grains.layers.scene.state import Result, Scene
-from napari_grains.widgets.common.legend import ColorKey
+from napari_grains.widgets.common.legend import KeyOnScreen
 from napari_grains.widgets.common.parts import Guard, choice, column, form, set_options
 
 PARTS = {
@@ -31,7 +31,7 @@ class ShowRow(QWidget):
 
     def __init__(self, scene: Scene, guarded: Guard) -> None:
         super().__init__()
-        self._scene, self.key = scene, ColorKey(scene)
+        self._scene, self.key = scene, KeyOnScreen(scene)
         self._result: Result[GrowthOutcome] | None = None
         self.choice = choice("Show", "Which layers are visible; the layer list does this too", {})
         self._form = form(self.choice)

@@ -16,7 +16,7 @@ from napari_grains.layers.scene.inspected import choices_of
 from napari_grains.layers.scene.navigation import look_at_three_sides
 from napari_grains.layers.scene.state import Result, Scene
 from napari_grains.widgets.common.jobs import JobBar
-from napari_grains.widgets.common.legend import ColorKey
+from napari_grains.widgets.common.legend import KeyOnScreen
 from napari_grains.widgets.common.parts import (
     Guard,
     choice,
@@ -52,7 +52,7 @@ class ViewTab(QWidget):
             "What the colours, the cut and the smooth grains show",
             {"the diagram's cells": False, "the measured map": True},
         )
-        self.key = ColorKey(scene)
+        self.key = KeyOnScreen(scene)
         self.cut_axis = choice(
             "Cut away",
             "In 3D view, remove the near part of the volume to see inside",
