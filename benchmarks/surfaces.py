@@ -64,6 +64,11 @@ def surfaces(shape):
     show("Full detail", f"{own:.2f} s", f"{len(meshes[0].triangles):,} triangles")
     error = worst_volume_error(meshes[0], moments)
     show("Full detail: worst volume above 1,000 voxels", f"{error:.3%}", "≤ 1%")
+    sound = mesh_of(scan, triangles=None, for_meshing=True)
+    own = best_time(lambda: mesh_of(scan, triangles=None, for_meshing=True), 1)
+    share = (sound.vertices != meshes[0].vertices).any(axis=1).mean()
+    show("Fit for meshing, as saved", f"{own:.2f} s", f"{share:.2%} of the vertices drawn back")
+    show("Fit for meshing: worst volume", f"{worst_volume_error(sound, moments):.3%}", "≤ 1%")
 
 
 def smooth_cells(size=(1000, 1500)):

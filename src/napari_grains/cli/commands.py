@@ -10,7 +10,13 @@ import numpy as np
 import pandas as pd
 
 from napari_grains.cli.console import Console
-from napari_grains.cli.inputs import fit_inputs, leaves_axes_open, load, series_groups
+from napari_grains.cli.inputs import (
+    fit_inputs,
+    leaves_axes_open,
+    load,
+    reads_attributes,
+    series_groups,
+)
 from napari_grains.cli.outputs import Outputs
 from napari_grains.data.series import GrainSeries, NotAligned
 from napari_grains.errors import GrainsError
@@ -77,6 +83,7 @@ def _prepared(arguments: Namespace, console: Console, stack: ExitStack) -> bool:
 class _Batch:
     def __init__(self, arguments: Namespace, console: Console, outputs: Outputs) -> None:
         self.arguments, self.console, self.outputs = arguments, console, outputs
+        self._settings = arguments.settings.without(*["attributes"] * reads_attributes(arguments))
         self._titles: dict[str, str] = {}  # Of each input, by the name that its results have.
 
     def _tell(self, notes: Iterable[str]) -> None:
@@ -98,7 +105,7 @@ class _Batch:
         if not opened.axes_stated:
             self.console.note("The first axis is taken as depth. If it is time, give --axes tyx.")
         self._tell(opened.notes)
-        content = with_attributes_of(opened.content, self.arguments.settings, paths[0].name)
+        content = with_attributes_of(opened.content, self._settings, paths[0].name)
         if not isinstance(content, GrainSeries):
             self._fit_scan(content, opened.name, str(paths[0]), {}, progress)
             return
@@ -131,7 +138,7 @@ class _Batch:
         opened, methods = self._series(paths, part(progress, 0, 0)), self.arguments.method
         self._titles[opened.name] = _title(paths)
         # The times went to the reader, which keeps each with its file.
-        settings = self.arguments.settings.without("times")
+        settings = self._settings.without("times")
         with _naming_flags():
             series, settings, notes = linked(
                 opened.content, settings, part(progress, 0, 0.2), self._tell

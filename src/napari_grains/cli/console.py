@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ import numpy as np
 from tqdm import tqdm
 
 from napari_grains.errors import GrainsError, GrainsWarning, without_name
+from napari_grains.io.faults import shortened
 from napari_grains.progress import Progress
 
 TITLE_WIDTH = 40
@@ -26,6 +28,7 @@ class Console:
         self.as_json = as_json
         self.records: list[dict[str, Any]] = []
         self._notes: list[str] = []
+        self._told: dict[str, list[str]] = {}  # For each note, the inputs that have it.
         for stream in (sys.stdout, sys.stderr):
             # A legacy code page lacks some signs of units.
             if hasattr(stream, "reconfigure"):
@@ -62,10 +65,13 @@ class Console:
             self.fail(self._source, f"{where}{type(error).__name__}: {error}")
 
     def note(self, *notes: str) -> None:
+        """A note that an earlier input had is not printed again. `finish` names its inputs."""
         for note in notes:
             if note not in self._notes:
                 self._notes.append(note)
-                tqdm.write(f"note: {self._source}: {note}", file=sys.stderr)
+                if note not in self._told:
+                    tqdm.write(f"note: {self._source}: {note}", file=sys.stderr)
+                self._told.setdefault(note, []).append(self._source)
 
     def note_afterwards(self, source: str, note: str) -> None:
         """A note on a job that has ended."""
@@ -88,6 +94,11 @@ class Console:
 
     def finish(self) -> int:
         """The exit code."""
+        for note, (first, *others) in self._told.items():
+            if others:
+                start = textwrap.shorten(note, TITLE_WIDTH, placeholder=" …")
+                text = f"The note on {first} that starts “{start}” holds for {len(others):,} more"
+                print(f"note: {text}: {shortened(others)}.", file=sys.stderr)
         if self.as_json:
             print(json.dumps(_plain(self.records), indent=2))
         return int(any("error" in record for record in self.records))

@@ -75,10 +75,18 @@ def leaves_axes_open(path: Path, arguments: Namespace) -> bool:
     return opened is not None and not opened.axes_stated
 
 
+def reads_attributes(arguments: Namespace) -> bool:
+    """Whether the reader attaches the tables, because flags say how to take their orientations."""
+    described = arguments.symmetry or arguments.angle_unit or arguments.frame
+    return bool(described) and arguments.settings.attributes is not None
+
+
 def load(paths: list[Path], arguments: Namespace, progress: Progress | None, **more: Any) -> Opened:
     """The input, named so that two maps of one file differ."""
     options = {name: getattr(arguments, name) for name in READING} | more
     options = {name: value for name, value in options.items() if value is not None}
+    if reads_attributes(arguments):
+        options["attributes"] = arguments.settings.attributes
     opened = open_file(paths, progress=progress, **options)
     if not isinstance(opened.content, GrainMap | Moments | GrainSeries):
         raise GrainsError("This is a saved result. Give the map or the table to fit.")

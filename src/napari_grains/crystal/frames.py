@@ -1,12 +1,17 @@
 """The frames in which EBSD systems give Euler angles, against the axes of the map."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.spatial.transform import Rotation
 
-from napari_grains.crystal.orientations import turned
+from napari_grains.crystal.misorientation import angles_between
+from napari_grains.crystal.orientations import Orientations, turned
+from napari_grains.crystal.quaternions import product
+from napari_grains.errors import Note
 
 
 class Frame(NamedTuple):
@@ -32,13 +37,53 @@ FRAMES = {
 }
 """The values of ``frame=``. Programs disagree on Oxford's frame, so none is named after it."""
 
+_OXFORD_SUFFIXES = (".ctf", ".h5oina", ".cpr", ".crc")
+
 
 def in_map_frame(attributes: pd.DataFrame, frame: str) -> pd.DataFrame:
     """The attributes with their Euler angles turned from this frame into that of the map."""
     return turned(attributes, FRAMES[frame].rotation)
 
 
-def turn_in_frame(turn: np.ndarray, frame: str) -> np.ndarray:
-    """A turn of the map, as a quaternion, as it appears to Euler angles in this frame."""
-    half = FRAMES[frame].rotation
-    return (half * Rotation.from_quat(turn) * half).as_quat()
+class Remounting(NamedTuple):
+    """The same grains in two scans, row by row, and the turn that lays the later on the earlier."""
+
+    earlier: Orientations
+    later: Orientations
+    turn: Rotation
+
+    def misfit(self, frame: str) -> float:
+        """The median misorientation in degrees, if both scans have their angles in this frame."""
+        half = FRAMES[frame].rotation
+        quaternions = product((half * self.turn * half).as_quat(), self.later.quaternions)
+        angles = angles_between(replace(self.later, quaternions=quaternions), self.earlier)
+        return float(np.nanmedian(angles)) if np.isfinite(angles).any() else np.nan
+
+
+def agreeing_frames(remountings: Sequence[Remounting], limit: float) -> list[str]:
+    """The frames in which the grains keep their orientations to within ``limit`` degrees.
+
+    A turn within the plane cannot tell apart the frames that reverse z, so there may be several.
+    """
+    misfits = {name: np.array([one.misfit(name) for one in remountings]) for name in FRAMES}
+    return [
+        name for name, own in misfits.items() if (own <= limit).any() and not (own > limit).any()
+    ]
+
+
+def frame_offer(fault: str, frames: Sequence[str], file_name: str) -> Note:
+    """A note that follows ``fault`` with the likeliest of some `agreeing_frames`, as its remedy."""
+    usual = "x180" if file_name.lower().endswith(_OXFORD_SUFFIXES) else "edax2"
+    best = usual if usual in frames else frames[0]
+    others = [name for name in frames if FRAMES[name].axis != FRAMES[best].axis]
+    text = (
+        f"{fault} They do match if the Euler angles are in the frame {best} "
+        f"({FRAMES[best].words}). Open the scans again with that frame (in a script: "
+        f"frame={best!r}), or without one if you gave one already."
+    )
+    if others:
+        text += (
+            f" The frames {', '.join(others)} fit as well, and give other pole figure colours, so "
+            "check which one your microscope uses."
+        )
+    return Note(text, frame=best)

@@ -100,7 +100,10 @@ def doubts_on(phases: Sequence[Phase], given: GivenSymmetry) -> list[str]:
     better = {
         str(one.name or one.number): one.lattice.highest_symmetry
         for one in doubted
-        if one.lattice is not None and not (one.symmetry and one.lattice.allows(one.symmetry))
+        if one.lattice is not None
+        and not (one.symmetry and one.lattice.allows(one.symmetry))
+        # A cell in another setting, such as a rhombohedral one, seems to have no symmetry.
+        and one.lattice.highest_symmetry != "-1"
     }
     if not better:
         return [Note(f"{text} If that is wrong, set the symmetry.")]

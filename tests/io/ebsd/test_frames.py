@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import napari_grains as ng
+from napari_grains.cli import main
 from napari_grains.cli.arguments import parse
 from napari_grains.cli.inputs import load
 from napari_grains.io.reading import FRAMES, open_file
@@ -59,3 +60,22 @@ def test_a_wrong_or_idle_frame(tmp_path):
         ng.read(path, frame="x180")
     with pytest.raises(ng.GrainsError, match=r"no frame 'oxford'.*edax1"):
         ng.read(path, frame="oxford")
+
+
+def test_the_command_turns_attached_tables_and_tells_a_shared_note_once(tmp_path, capsys):
+    scans = [made.ctf(tmp_path / f"{index}.ctf", degrees=False) for index in range(3)]
+    assert main(["fit", *map(str, scans), "--out", str(tmp_path / "out"), "--format", "inp"]) == 0
+    told = capsys.readouterr().err
+    assert (told.count("taken as radians"), told.count("give each material")) == (1, 1)
+    assert f"holds for 2 more: {scans[1]}, {scans[2]}." in told
+    scan, labels, table = (
+        ng.read(made.ang(tmp_path / "a.ang")),
+        tmp_path / "a.npy",
+        tmp_path / "a.csv",
+    )
+    np.save(labels, scan.labels)
+    scan.attributes.to_csv(table)
+    flags = ["--attributes", str(table), "--frame", "z180", "--out", str(tmp_path)]
+    assert main(["fit", str(labels), *flags]) == 0
+    expected = matrices(ng.read(tmp_path / "a.ang", frame="z180"))
+    np.testing.assert_allclose(matrices(ng.read(tmp_path / "a_h1.grains")), expected, atol=1e-9)

@@ -31,7 +31,7 @@ def map_as_table(text: str) -> str:
     """In text, some comments on each grain come before the three rows of its matrix."""
     if "#translation" not in text:
         raise GrainsError(_NO_POSITIONS)
-    rows = [" ".join(_COLUMNS)]
+    rows, text = [" ".join(_COLUMNS)], "\n".join(text.splitlines())
     parts = re.split(r"^#UBI:\s+((?:[^#\s]+\s*){0,9})", text, flags=_FLAGS)
     for comments, matrix in zip(parts[::2], parts[1::2], strict=False):
         place = re.search(r"^#translation:(.*)", comments, _FLAGS)

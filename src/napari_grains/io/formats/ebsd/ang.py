@@ -102,12 +102,13 @@ def read(path: Path, options: Options) -> PixelScan:
 def _header(top: str) -> Header:
     entries: dict[str, str] = {}
     blocks: list[dict[str, str]] = []
+    unit = "um"
     for count, line in enumerate(io.StringIO(top, newline=None)):
         if _is_row(line) and text_rows.starts_with_number(line):
             names = _column_names(entries)
-            # NanoMegas's ASTAR is for the TEM, and counts in nm.
-            unit = "nm" if re.search(r"^#.*\bACOM\b", top, re.MULTILINE) else "um"
             return Header(_phases(blocks), _grid(entries), unit, names, count, line.strip())
+        # NanoMegas's ASTAR is for the TEM, and counts in nm.
+        unit = "nm" if re.search(r"\bACOM\b", line) else unit
         found = re.match(r"(column names|[\w-]+)[\s:,;]*(.*)", line.strip(' \t\n#",;'), re.I)
         if found is None:
             continue
@@ -158,6 +159,8 @@ def _column_names(entries: Mapping[str, str]) -> list[str]:
 def _layout(header: Header, data: bytes) -> tuple[Layout, bytes]:
     """The columns, and the text with each name of a phase in the rows as one word."""
     row = header.first_row
+    if row.startswith('"'):  # A spreadsheet has quoted each row as one cell.
+        row, data = row.replace('"', ""), data.replace(b'"', b"")
     separator = next((mark for mark in ";|," if row.count(mark) >= len(row.split())), " ")
     spaced = [str(one.name) for one in header.phases.values() if " " in str(one.name)]
     if separator == " " and re.search(r"[^\W\d]{2}", row):

@@ -92,7 +92,7 @@ def _sections(path: Path) -> Sections:
             entries = sections.setdefault(title[1].lower().replace(" ", ""), {})
         elif "=" in line:
             key, _, value = line.partition("=")
-            entries[key.lower().replace(" ", "").strip()] = value.strip()
+            entries[key.lower().replace(" ", "").strip()] = value.strip(' \t"')
     if not {"job", "fields"} <= sections.keys():
         raise NotOurs(
             f"{path.name} lacks the sections [Job] and [Fields], so it is cut short or is no "

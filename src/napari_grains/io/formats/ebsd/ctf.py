@@ -61,6 +61,8 @@ def read(path: Path, options: Options) -> PixelScan:
     if "phase" in roles:
         names = {str(one.name): one.number for one in listed.values()}
         numbers = text_rows.phase_numbers(rows[roles["phase"]], names)
+    elif "phase" not in (options.columns or ()):
+        notes.append(Note("It has no column Phase, so every pixel is taken to be of phase 1."))
     indexed = numbers > 0
     columns = [rows[roles[name]].to_numpy() for name in ANGLES]
     angles = euler_degrees(columns, indexed, "degrees", options.angle_unit, notes)

@@ -25,7 +25,7 @@ _GRAIN_IDS = re.compile(r"(grain|feature)[\W_]?ids?", re.IGNORECASE)
 
 
 def starts_with_number(line: str) -> bool:
-    first = re.split(r"[\s;|]+|,(?=.*\.)", line.strip(), maxsplit=1)[0]
+    first = re.split(r"[\s;|]+|,(?=.*\.)", line.strip().lstrip('"'), maxsplit=1)[0]
     return is_number(first) or first.strip('"').lower() == "nan"
 
 
