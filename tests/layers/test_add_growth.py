@@ -182,5 +182,10 @@ def test_the_outline_follows_time(viewer, series):
     made = add_growth(viewer, viewer.add_labels(stack))
     viewer.dims.set_point(0, 2)
     np.testing.assert_array_equal(on_screen(viewer, made.layers["model"]) > 0, stack[2] > 0)
+    # Without the errors over it, the scan would show where the model's outline has gone.
+    scans = viewer.layers[0]
+    for errors_shown in (False, True):
+        made.layers["errors"].visible = errors_shown
+        assert scans.visible == errors_shown
     # Left out, the scan still gets its outline from those beside it.
     assert not on_screen(viewer, made.layers["prediction"])[:, :6].any()

@@ -47,6 +47,10 @@ def plan_for(scene: Scene, would_show: WouldShow) -> Plan:
                 plan.pick = partial(surface_at, scene.viewer, surfaces.maker, place)
     if models := [one for one in scene.results if one.outcome.timeline is not None]:
         plan.caption = plan.caption or _caption(models[-1])
+        for model in models:
+            if _scans_show_through(model, partial(would_show, dict(plan.rules))):
+                scans = (*model.sources, model.layers.get("scans"))
+                plan.rules["would show through", model] = hiding(scans.__contains__)
         for model in (one for one in models if one.layout.hides_input and one.sources):
             # A hidden input with other times would stretch the slider, or split its steps.
             if not any(would_show(plan.rules, layer) for layer in model.sources):
@@ -81,6 +85,17 @@ def _shows_part(scene: Scene, result: Result[Outcome], layer: Layer) -> bool | N
         layer in one.layers.values() for one in scene.results
     )
     return False if in_the_way else None
+
+
+def _scans_show_through(model: Result[Outcome], would_show: Callable[[Layer], bool]) -> bool:
+    """Beyond an outline that has moved on, the nearest scan would pass for a part of the model.
+
+    The layer of errors covers it there.
+    """
+    cells, errors = model.cells_layer, model.layers.get("errors")
+    if getattr(model.outcome.content, "outlines", None) is None or cells is None:
+        return False
+    return would_show(cells) and not (errors is not None and would_show(errors))
 
 
 def _is_in_front(scene: Scene, layer: Layer) -> bool | None:
