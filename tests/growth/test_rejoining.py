@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -48,6 +49,13 @@ def test_a_model_of_distorted_scans_saves_and_rejoins(tmp_path, motion):
     ):
         np.testing.assert_array_equal(scan.labels, expected.labels)
         assert scan.attributes.equals(expected.attributes)
+
+
+def test_an_older_file_gets_the_column_of_events():
+    model = ng.read(Path(__file__).parents[1] / "io/model_v2.grains")
+    assert set(model.tracking.links["event"]) == {""}
+    assert model.tracking.events is None
+    assert model.alignment.motion == "rigid"
 
 
 @pytest.mark.parametrize(

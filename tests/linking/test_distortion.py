@@ -1,6 +1,7 @@
 """Scans that are stretched, sheared or bent."""
 
 import pickle
+import re
 from dataclasses import replace
 
 import dask.array as da
@@ -15,11 +16,16 @@ from hypothesis import strategies as st
 from remounting import mounting
 
 import napari_grains as ng
+from napari_grains.cli import main
 from napari_grains.data.series import cut_ids
 from napari_grains.errors import collected_notes
 from napari_grains.linking.leftover import leftover_arrows
 from napari_grains.linking.resampling import resampled
 from napari_grains.linking.warp import MOTIONS, Bend, Warp, node_places, warps_of
+from napari_grains.workflows.growth import run_growth
+from napari_grains.workflows.settings import GrowthSettings
+from napari_grains.workflows.sources import Recipe
+from napari_grains.workflows.to_python import ScriptInput, growth_script
 
 SIDE = 200
 
@@ -113,6 +119,39 @@ def test_a_deformed_sample_is_linked_and_keeps_its_sizes(frames):
     gone = np.setdiff1d(first.ids, second.ids)
     assert len(gone) > 20
     assert np.isin(gone, cut_ids(series.scans[0])).mean() > 0.9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("motion", "words"), [("rigid", "was not undone"), ("affine", "changed the grains' sizes")]
+)
+def test_the_laws_say_what_became_of_a_stretch(frames, motion, words):
+    scans = seen(frames[:2], [distorting.still, distorting.linear(np.diag([1, 1.05]))])
+    with collected_notes():
+        series = ng.track(ng.align(scans, motion=motion))
+        for source in (series, ng.fit_growth(series)):
+            (note,) = (note for note in ng.kinetics(source).notes if "stretch" in note)
+            assert words in note
+            assert re.search(r"up to (4\.[89]|5\.[012])%", note)
+
+
+@pytest.mark.slow
+def test_the_pipeline_takes_the_motion_from_a_note_a_flag_and_a_script(frames, tmp_path):
+    scans = seen(frames, [distorting.drift(2, 0.03, seed) for seed in range(3)])
+    series, plain = ng.GrainSeries(scans), GrowthSettings(ids="track")
+    (mended,) = filter(None, map(plain.mended, run_growth(series, plain).linking_notes))
+    result = run_growth(series, mended)
+    assert result.model.alignment.motion == "affine"
+    assert not motions_offered(result.notes)
+
+    stack, out = tmp_path / "s.tif", tmp_path / "out"
+    tifffile.imwrite(stack, np.array([scan.labels for scan in scans]), metadata={"axes": "TYX"})
+    assert main(["growth", str(stack), "--motion", "affine", "--out", str(out)]) == 0
+    source, made = ScriptInput(Recipe("read", stack, {}), series, series), {}
+    with collected_notes():
+        exec(growth_script(result, [source]), made)
+    for model in (ng.read(next(out.glob("*.grains"))), made["model"]):
+        np.testing.assert_allclose(model.alignment.transforms, result.model.alignment.transforms)
 
 
 def test_the_arrows_show_what_is_left(frames):

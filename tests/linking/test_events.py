@@ -85,6 +85,20 @@ def test_the_laws_leave_out_the_rates_that_a_merger_spoils(frames):
     assert grains[grains["time"] == 1]["in_laws"].mean() > 0.8
 
 
+@pytest.mark.parametrize("vanishing", ["gradual", "at_scan"])
+def test_the_model_bridges_a_merger_and_a_split(frames, vanishing, tmp_path):
+    (grain, host), flawed = large_neighbours(frames)[0], frames.copy()
+    halved = np.setdiff1d(large_neighbours(frames)[:, 1], [grain, host])[0]
+    flawed[1][frames[1] == grain] = host
+    pixels = np.argwhere(frames[1] == halved)
+    flawed[1][tuple(pixels[: len(pixels) // 3].T)] = 200
+    built = ng.fit_growth(ng.track(series_of(flawed)), vanishing=vanishing)
+    true = np.bincount(frames[1].ravel())
+    for model in (built, ng.read(*ng.save(tmp_path / "a.grains", built))):
+        assert model.at(1).ids.tolist() == list(range(1, 82))
+        np.testing.assert_allclose(model.volumes(1), [*true[1:], 0], rtol=0.08)
+
+
 def test_tables_show_only_missed_grains(frames):
     (grain, host), flawed = large_neighbours(frames)[0], frames.copy()
     flawed[1][frames[1] == grain] = host

@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 CUT = "cut_by_view"
 """The attribute by which `align` marks the grains that a field of view cuts."""
 
+FLAWED = "merged_or_split"
+"""The attribute by which `fit_growth` marks grains that one scan alone shows merged or split."""
+
 MERGED, SPLIT, MISSED, RETURNED = "merged", "split", "missed", "returned"
 """What can befall a grain in a scan."""
 
@@ -67,6 +70,26 @@ class Alignment:
     bend_boxes: np.ndarray | None = None
     leftover: "pd.DataFrame | None" = None
     strayed: "pd.DataFrame | None" = None
+
+    @property
+    def size_note(self) -> str:
+        """What a distortion means for the sizes and rates of these scans; "" if there is none."""
+        strain = np.abs(self.table.filter(like="stretch_").to_numpy() - 1).max(initial=0)
+        if not strain:
+            return ""
+        what = f"a stretch of up to {strain:.1%}" + " and a bend" * bool(self.table["bend"].any())
+        if self.motion == "rigid":
+            return (
+                f"The scans differ by {what}, which was not undone. So each keeps its own sizes, "
+                "but growth rates and boundary velocities include the distortion."
+            )
+        if self.bends is None:
+            what = what.removesuffix(" and a bend")
+        return (
+            f"Aligning undid {what}, which changed the grains' sizes and so their rates. That is "
+            "right for drift. If the sample really deformed, use the rigid motion, under which "
+            "each scan keeps its own sizes."
+        )
 
     def __repr__(self) -> str:
         return (
@@ -145,7 +168,7 @@ class GrainSeries:
     (2, (2, 3))
     """
 
-    scans: tuple[Any, ...]
+    scans: tuple[Any, ...]  # All GrainMap or all Moments, which `has_voxels` tells.
     times: np.ndarray
     time_unit: str
     names: tuple[str, ...]
@@ -162,7 +185,9 @@ class GrainSeries:
         tracking: Tracking | None = None,
         alignment: Alignment | None = None,
     ) -> None:
-        members: tuple[Any, ...] = tuple(scans) if isinstance(scans, Iterable) else (scans,)
+        members: tuple[GrainMap | Moments, ...] = (
+            (*scans,) if isinstance(scans, Iterable) else (scans,)
+        )
         if len(members) < 2:
             raise GrainsError(f"A series needs at least two scans, and this has {len(members)}.")
         names = [f"scan {i}" for i in range(len(members))] if names is None else list(names)
@@ -237,9 +262,13 @@ def _grid_difference(series: GrainSeries) -> str:
 
 def cut_ids(scan: GrainMap | Moments) -> np.ndarray:
     """The sorted ids of the grains that `align` marked as cut by a field of view."""
-    if CUT not in scan.attributes:
+    return marked_ids(scan, CUT)
+
+
+def marked_ids(scan: GrainMap | Moments, attribute: str) -> np.ndarray:
+    if attribute not in scan.attributes:
         return np.empty(0, np.int64)
-    return scan.attributes.index[scan.attributes[CUT].isin([True])].to_numpy()
+    return scan.attributes.index[scan.attributes[attribute].isin([True])].to_numpy()
 
 
 @contextmanager
@@ -268,7 +297,7 @@ def series_from_stack(
     return GrainSeries(scans, times, time_unit=time_unit)
 
 
-def _check_scan(scan: Any, name: str, first: Any, first_name: str) -> None:
+def _check_scan(scan: object, name: str, first: GrainMap | Moments, first_name: str) -> None:
     if not isinstance(scan, GrainMap | Moments) or type(scan) is not type(first):
         raise GrainsError(
             f"The scans must be all GrainMap or all Moments, but {name} is of type "
@@ -277,19 +306,23 @@ def _check_scan(scan: Any, name: str, first: Any, first_name: str) -> None:
     _check_alike(scan, name, first, first_name)
 
 
-def _check_alike(scan: Any, name: str, first: Any, first_name: str) -> None:
+def _check_alike(
+    scan: GrainMap | Moments, name: str, first: GrainMap | Moments, first_name: str
+) -> None:
     def differs(what: str, own: object, other: object, remedy: str) -> GrainsError:
         return GrainsError(
             f"The {what} of {name} is {own}, but that of {first_name} is {other}. {remedy}"
         )
 
-    if isinstance(scan, Moments):
+    if isinstance(scan, Moments) and isinstance(first, Moments):
         if scan.ndim != first.ndim:
             raise differs("dimension", scan.ndim, first.ndim, "Use the same columns in all.")
         if scan.unit != first.unit:
             raise differs("unit", scan.unit, first.unit, "Convert them to one unit.")
         return
     own, other = scan.grid, first.grid
+    assert own is not None
+    assert other is not None
     if own.ndim != other.ndim:
         raise differs("shape", own.shape, other.shape, "Use only 2D or only 3D scans.")
     if own.unit != other.unit:

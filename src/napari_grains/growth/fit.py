@@ -12,6 +12,7 @@ from napari_grains.fitting.methods import METHODS
 from napari_grains.growth.model import GrowthModel, require_model_choices
 from napari_grains.growth.outlines import OutlineCollector
 from napari_grains.linking.correspondence import measure_scan, require_series, require_tracked
+from napari_grains.linking.events import with_flaws_marked
 from napari_grains.progress import LastingStop, Progress, ignoring_stop, part
 
 
@@ -111,7 +112,7 @@ def fit_growth(
     )
     return GrowthModel(
         series.times,
-        moments,
+        with_flaws_marked(moments, series.tracking.events if series.tracking else None),
         diagrams or None,
         method=method,
         curve=curve,

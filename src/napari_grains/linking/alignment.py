@@ -111,12 +111,12 @@ def align(
     views, placements = _placed(series, motion, progress)
     warps = _applied(series, placements, motion)
     _warn_of_misfits(series, placements, warps, motion)
-    strayed = strayed_grains(views, [p.warp for p in placements], motion)
     if series.alignment is not None and stays_put(series, warps):
         return series
+    strayed = strayed_grains(views, [p.warp for p in placements], motion)
     table = _table(series, placements, warps)
     _warn_of_orientations(table, placements)
-    aligned, volumes, shares = moved_scans(series, views, warps, table["orientations"], strayed)
+    aligned, volume, shares = moved_scans(series, views, warps, table["orientations"], strayed)
     table["shared_share"] = shares
     table["cut_grains"] = [len(cut_ids(scan)) for scan in aligned]
     leftover = leftover_table([p.pairs for p in placements], warps)
@@ -125,7 +125,7 @@ def align(
         motion = max(motion, earlier.motion, key=MOTIONS.index)
     transforms = np.array([warp.matrix for warp in warps])
     transforms.flags.writeable = False
-    record = Alignment(transforms, table, volumes, motion, *packed_bends(warps), leftover, strayed)
+    record = Alignment(transforms, table, volume, motion, *packed_bends(warps), leftover, strayed)
     return replace(series, scans=aligned, alignment=record)
 
 
@@ -214,7 +214,8 @@ def _table(
     for placement, warp, residual in zip(
         placements, warps, _residuals(placements, warps), strict=True
     ):
-        points, found = placement.grains.points, placement.warp
+        # A stretch too slight to be undone or told of is noise.
+        points, found = placement.grains.points, placement.warp if placement.is_distorted else warp
         middle = points.mean(axis=0, keepdims=True)
         shift = nearest_image(moved(middle, warp.matrix) - middle, series.grid)
         rows.append(

@@ -22,6 +22,9 @@ MOST_ALIKE = 3
 UNION_PRIOR = 0.02
 """How often a scan is taken to show two grains as one, or one as two, before any are seen."""
 
+PRECEDENCE = 8
+"""The power of its volume by which a part claims a union's id. A tenth more volume doubles it."""
+
 REAPPEARING = 10.0
 """How much likelier a missing grain is to return as a part of the grain that took its place."""
 
@@ -195,7 +198,7 @@ def _unions(pairs: Candidates, shared: np.ndarray, overlaps: Overlaps) -> Candid
     shares = volumes / total(volumes)
     sizes = parts.sizes / shares ** (1 / parts.offsets.shape[1])
     # The largest part passes its id on, unless the scan after shows that another did.
-    claims = shares**8
+    claims = shares**PRECEDENCE
     return parts._replace(
         offsets=np.column_stack([total(shares * along) for along in parts.offsets.T]),
         sizes=sizes,

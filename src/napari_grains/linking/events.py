@@ -1,13 +1,15 @@
 """Grains that a scan of a tracked series shows merged, split or not at all."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from napari_grains.data.grain_map import GrainMap
-from napari_grains.data.series import MERGED, MISSED, RETURNED, SPLIT, GrainSeries, in_scan
+from napari_grains.data.moments import Moments
+from napari_grains.data.series import FLAWED, MERGED, MISSED, RETURNED, SPLIT, GrainSeries, in_scan
 from napari_grains.engine.blocks import loaded_if_small
 from napari_grains.linking.correspondence import require_series
 from napari_grains.linking.landmarks import LandmarkMaker, Landmarks
@@ -112,6 +114,31 @@ def spoilt_links(links: pd.DataFrame, events: pd.DataFrame) -> np.ndarray:
     """Which links lead to or from a grain whose size a merger or a split has changed much."""
     large = events[events["share"] > NOTABLE]
     return _among(links, pd.concat([large, large.assign(scan=large["scan"] + 1)]), "host")
+
+
+def with_flaws_marked(scans: Sequence[Moments], events: pd.DataFrame | None) -> list[Moments]:
+    """The scans with the attribute `FLAWED`, if the scans on both sides contradict any grain.
+
+    A merger or a split that lasts may be real, and is left as it was measured.
+    """
+    if events is None or events.empty:
+        return list(scans)
+    seen = pd.concat(pd.DataFrame({"id": scan.ids, "scan": k}) for k, scan in enumerate(scans))
+    lives = seen.groupby("id")["scan"].agg(["min", "max"])
+    first, last = lives.reindex(events["id"]).to_numpy().T
+    at = events["scan"].to_numpy()
+    hidden = (events["event"] == MERGED) & (first < at) & (at < last)
+    pieces = (events["event"] == SPLIT) & (first == last) & (at > 0) & (at < len(scans) - 1)
+    hosts = events[(hidden | pieces) & (events["share"] > NOTABLE)]
+    if hosts.empty and not pieces.any():
+        return list(scans)
+    flawed = pd.concat([hosts.assign(id=hosts["host"]), events[pieces]])
+    marked = []
+    for index, scan in enumerate(scans):
+        attributes = scan.attributes.reindex(pd.Index(scan.ids, name="id"))
+        own = np.isin(scan.ids, flawed["id"][flawed["scan"] == index])
+        marked.append(replace(scan, attributes=attributes.assign(**{FLAWED: own})))
+    return marked
 
 
 def _places(scans: Sequence[Sighting], index: int, other: int) -> pd.DataFrame:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -38,7 +37,7 @@ def _with_new_ids(
     background = spare_id(every, scan.background)
     dtype = label_dtype(min(every[0], background), max(every[-1], background))
     renumber = partial(renumbered, old, new, background, dtype)
-    labels: Any
+    labels: np.ndarray | ResampledLabels
     if isinstance(scan.labels, ResampledLabels):
         labels = scan.labels.renumbered(renumber, dtype)
     elif is_lazy(scan.labels):

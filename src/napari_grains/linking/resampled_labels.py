@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from napari_grains.data import chunks
 from napari_grains.data.checks import require_memory
@@ -62,7 +63,7 @@ class ResampledLabels:
     whole : the same without the limit to the shared region, on a larger grid
     """
 
-    source: Any
+    source: Any  # Any array that can be sliced: numpy, dask, zarr or HDF5.
     grid: Grid
     dtype: np.dtype
     background: int
@@ -96,13 +97,13 @@ class ResampledLabels:
     def __repr__(self) -> str:
         return f"ResampledLabels(shape={self.shape}, dtype={self.dtype})"
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self[...], dtype)
 
-    def __eq__(self, other: object) -> Any:
+    def __eq__(self, other: object) -> np.ndarray:  # type: ignore[override]
         return self[...] == other
 
-    def __ne__(self, other: object) -> Any:
+    def __ne__(self, other: object) -> np.ndarray:  # type: ignore[override]
         return self[...] != other
 
     __hash__ = object.__hash__

@@ -39,7 +39,11 @@ from napari_grains.measuring.moments import moments_of
 from napari_grains.progress import Progress, part, tell
 
 SURE_PROBABILITY = 0.95
+"""A link that is wrong more than once in twenty times is worth a look."""
+
 SURE_OVERLAP = 0.25
+"""Two equal discs overlap this much when one has moved by its whole radius."""
+
 SURE_DISTANCE = 0.5
 """A link between tables is doubtful beyond this share of the grain's reach."""
 
@@ -75,7 +79,8 @@ def track(
 
     Position, size, overlap and orientation, as far as the scans have them, give each possible link
     a probability. A grain with no probable partner is left unlinked and gets a new id. One that is
-    missing from up to two scans gets its id back. Lazy scans stay lazy.
+    missing from up to two scans gets its id back. A stretch or a bend between the scans is allowed
+    for, and not undone. Lazy scans stay lazy.
 
     Parameters
     ----------
@@ -94,7 +99,9 @@ def track(
     GrainSeries
         Its ``tracking.matched`` is the share of grains linked. ``tracking.links`` has a row for
         each grain of each scan, with its ``original_id``, its new ``id``, and its partner
-        (``partner_scan``, ``partner_id``). ``tracking.doubtful`` lists the links to look at.
+        (``partner_scan``, ``partner_id``). ``tracking.doubtful`` lists the links to look at. The
+        column ``event`` marks merged, split and returned grains, and ``tracking.events`` says which
+        grains are involved.
 
     Raises
     ------

@@ -135,6 +135,7 @@ class GrowthResult:
             "Alignment": alignment.table if alignment else None,
             "Alignment: cut grains": self.cut_grains() if alignment else None,
             "Tracking: doubtful links": tracking.doubtful if tracking else None,
+            "Tracking: merged, split and missed": tracking.events if tracking else None,
             "Tracking: all links": tracking.links if tracking else None,
             "Growth laws": rates and rates.laws,
             "Rates of the grains": rates and rates.grains,
@@ -169,7 +170,7 @@ def linked(
                     measure(loaded_if_small(first), progress=part(progress, 0.1, 0.15))
             before_fit(list(notes))
         if settings.align:
-            series = align(series, progress=part(progress, 0.15, 0.5))
+            series = align(series, motion=settings.motion, progress=part(progress, 0.15, 0.5))
         if settings.tracks:
             series = _tracked(series, settings, part(progress, 0.5, 1))
     return series, settings, notes
@@ -227,6 +228,16 @@ def _added(*notes: Sequence[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(chain(*notes)))
 
 
+def _event_notes(events: pd.DataFrame | None) -> list[str]:
+    if events is None or events.empty:
+        return []
+    counts = ", ".join(f"{n:,} {event}" for event, n in events["event"].value_counts().items())
+    return [
+        f"Some grains seem to be shown wrongly by a scan: {counts}. The model bridges those that "
+        "the scans on both sides show whole."
+    ]
+
+
 def _notes_on(model: GrowthModel) -> list[str]:
     notes = []
     if model.alignment is not None:
@@ -236,11 +247,13 @@ def _notes_on(model: GrowthModel) -> list[str]:
             f"The scans were turned by up to {model.alignment.table['angle'].max():.1f}° to align "
             f"them. The model covers the region that all share: {span} of each scan."
         )
+        notes += filter(None, [model.alignment.size_note])
     if model.tracking is not None:
         notes.append(
             f"Tracking linked {model.tracking.matched:.1%} of the grains; "
             f"{len(model.tracking.doubtful):,} links are doubtful."
         )
+        notes += _event_notes(model.tracking.events)
     if model.settings.get("stopped"):
         notes.append(f"{model.method} was stopped early: later scans have only a first guess.")
     return notes

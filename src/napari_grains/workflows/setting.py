@@ -8,7 +8,7 @@ Kind = Literal[
     "switch", "choice", "choices", "whole", "number", "text", "path",
     "per axis", "axes", "corners", "background", "times", "links",
 ]  # fmt: skip
-Step = Literal["map", "clean", "extent", "fit", "model", "kinetics", "other"]
+Step = Literal["map", "clean", "extent", "align", "fit", "model", "kinetics", "other"]
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Setting:
     kind: Kind
     step: Step = "other"
     """The call that takes it as a keyword of the same name: `GrainMap`, `clean`, `table_extent`,
-    `fit`, `fit_growth` or `kinetics`. The pipeline uses any other itself."""
+    `align`, `fit`, `fit_growth` or `kinetics`. The pipeline uses any other itself."""
     options: Mapping[str, str] | None = None
     """For a choice, the words on screen for each value."""
     least: float = 1

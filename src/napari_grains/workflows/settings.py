@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_grains.data.checks import require_choice
+from napari_grains.data.checks import require_choice, set_fields
 from napari_grains.data.extent import SHAPES as SAMPLE_SHAPES
 from napari_grains.errors import GrainsError, Note
 from napari_grains.fitting.fit import EFFORTS
@@ -275,6 +275,20 @@ class GrowthSettings(Settings):
         "Find how the sample was moved between scans, undo that, and track the grains",
         "switch",
     )
+    motion: str = setting(
+        "rigid",
+        "Motion",
+        "What aligning undoes; a wider motion than rigid also turns aligning on. Undoing a stretch "
+        "changes the grains' sizes, which is right for drift and wrong for a sample that really "
+        "deformed. For such a sample keep rigid: its grains are linked all the same",
+        "choice",
+        "align",
+        options={
+            "rigid": "rigid: each scan keeps its own sizes",
+            "affine": "affine: undo stretch; changes sizes",
+            "smooth": "smooth: also bends; changes sizes",
+        },
+    )
     ids: str = setting(
         "check",
         "Grain ids",
@@ -365,6 +379,11 @@ class GrowthSettings(Settings):
         flag=False,
         lasting=True,
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.keywords("align"):
+            set_fields(self, align=True)
 
     @property
     def method_names(self) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -76,7 +76,7 @@ def growth_script(result: GrowthResult, sources: Sequence[ScriptInput]) -> str:
     series = _call("GrainSeries", "scans", times=model.times, time_unit=model.time_unit)
     lines.append(f"series = {series}")
     if settings.align:
-        lines.append("series = ng.align(series)")
+        lines.append(f"series = {_call('align', 'series', **settings.keywords('align'))}")
     if settings.tracks:
         links = {"links": settings.links} if settings.links else {}
         lines.append(f"series = {_call('track', 'series', **links)}")
@@ -124,7 +124,7 @@ def _preparing(name: str, stored: Scan, content: Scan, settings: Settings) -> li
     return steps
 
 
-def _call(function: str, first: str, /, **keywords: Any) -> str:
+def _call(function: str, first: str, /, **keywords: object) -> str:
     arguments = [first, *(f"{name}={_literal(value)}" for name, value in keywords.items())]
     line = f"ng.{function}({', '.join(arguments)})"
     if len(line) <= 88:
@@ -132,7 +132,7 @@ def _call(function: str, first: str, /, **keywords: Any) -> str:
     return "\n".join([f"ng.{function}(", *(f"    {argument}," for argument in arguments), ")"])
 
 
-def _literal(value: Any) -> str:
+def _literal(value: object) -> str:
     if isinstance(value, _Code):
         return str(value)
     if isinstance(value, list | tuple):

@@ -99,6 +99,7 @@ def kinetics_of(
             time_unit=model.time_unit,
             names=model.names,
             tracking=model.tracking,
+            alignment=model.alignment,
         )
     assert series is not None
     require_series(series)
@@ -117,6 +118,8 @@ def kinetics_of(
     units = Units(scans[0].moments.unit, series.time_unit, scans[0].grid.ndim)
     laws = fit_laws(tables, units)
     notes += _source_notes(method, scans) + _selection_notes(tables, keep)
+    if series.alignment is not None and series.alignment.size_note:
+        notes.append(series.alignment.size_note)
     tell(progress, 1, "Fitting the laws")
     return Kinetics(*tables[:3], law_table(laws), tuple(notes), laws, units)
 

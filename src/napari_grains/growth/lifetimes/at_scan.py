@@ -27,7 +27,7 @@ class LifetimesAtScans(Lifetimes):
             self._fade_in = np.minimum(self._fade_in, times[sightings.first] - self._births)
             self._fade_out = np.minimum(self._fade_out, self._deaths - times[sightings.last])
 
-    def presence(self, time: float) -> np.ndarray:
+    def _presence(self, time: float) -> np.ndarray:
         opening, closing = time - self._births, self._deaths - time
         return np.minimum(np.minimum(opening / self._fade_in, closing / self._fade_out), 1)
 

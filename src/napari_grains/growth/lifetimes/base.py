@@ -39,9 +39,13 @@ class Lifetimes(ABC):
         self._measured_sizes = sightings.sizes()
         self._smallest = self._measured_sizes.min(axis=0) * LEAST_SIZE
 
-    @abstractmethod
     def presence(self, time: float) -> np.ndarray:
         """(n,) 1 for most of a life. It falls to 0 at either end, while the cell closes."""
+        return np.where(self.sightings.spurious, 0, self._presence(time))
+
+    @abstractmethod
+    def _presence(self, time: float) -> np.ndarray:
+        """As `presence`, if every grain were real."""
 
     @abstractmethod
     def ends(self) -> np.ndarray:

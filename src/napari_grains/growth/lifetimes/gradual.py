@@ -42,7 +42,7 @@ class GradualLifetimes(Lifetimes):
         self._end_sizes = self._sizes.at_scans(self._own_scans)[..., 0]
         self._largest = 2 * self._measured_sizes.max(axis=0)
 
-    def presence(self, time: float) -> np.ndarray:
+    def _presence(self, time: float) -> np.ndarray:
         presence = np.minimum(self.share_left(time) / CLOSING, 1)
         if self.times[0] <= time <= self.times[-1]:
             return presence

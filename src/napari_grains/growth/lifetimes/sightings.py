@@ -5,19 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_grains.data.moments import Moments
-from napari_grains.data.series import cut_ids
+from napari_grains.data.series import FLAWED, cut_ids, marked_ids
 
 
 class Sightings:
     """The n grains of m scans.
 
-    A measurement reaches the model only where ``seen`` is true. Clearing an entry sets that
-    measurement aside, and the curves then bridge the grain as if the scan had missed it.
+    A measurement reaches the model only where ``seen`` is true. One that is marked as merged or
+    split is set aside if scans on both sides have the grain, and the curves then bridge it.
 
     Attributes
     ----------
     seen : (m, n) whether a scan has a grain
     cut : (m, n) whether a field of view cuts it there
+    spurious : (n,) whether a grain was only ever seen as a merger or as a piece of another
     first, last : (n,) the first and last scan that has it
     latest : (m, n) the latest scan so far that has it; before its first scan, that one
     """
@@ -29,6 +30,10 @@ class Sightings:
         rows = np.full((len(moments), len(self.ids)), -1)
         rows[np.repeat(scans, list(map(len, moments))), columns] = np.arange(len(columns))
         self.seen = rows >= 0
+        flawed = np.array([np.isin(self.ids, marked_ids(table, FLAWED)) for table in moments])
+        sound = np.cumsum(self.seen & ~flawed, axis=0)
+        self.seen &= ~(flawed & (sound > 0) & (sound < sound[-1]))
+        self.spurious = (sound[-1] == 0) & (self.seen.sum(axis=0) == 1)
         self.cut = np.array([np.isin(self.ids, cut_ids(table)) for table in moments])
         self.first = self.seen.argmax(axis=0)
         self.last = scans[-1] - self.seen[::-1].argmax(axis=0)

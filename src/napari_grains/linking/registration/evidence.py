@@ -18,6 +18,7 @@ CONVINCING = 25.0
 """The strength that a motion needs if it is the best of a search, and so had many chances."""
 
 LEAST_SHARE = 0.35
+"""A motion that explains fewer of the larger grains may fit only a part that repeats by chance."""
 
 PLAUSIBLE = 10.0, 0.8
 """The strength and the share that are enough to show that nothing moved."""
