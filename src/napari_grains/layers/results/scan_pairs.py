@@ -18,6 +18,7 @@ from napari_grains.layers.input.scans import on_common_grid
 from napari_grains.layers.placement import voxel_indices
 from napari_grains.layers.results.growth import GrowthOutcome, series_of
 from napari_grains.linking.correspondence import radii
+from napari_grains.linking.leftover import Arrows, leftover_arrows
 from napari_grains.linking.resampling import unclipped
 from napari_grains.measuring.moments import moments_of
 from napari_grains.workflows.preparing import Scan, prepared
@@ -67,6 +68,8 @@ class Overlay(NamedTuple):
     after: list[Section]
     cut: np.ndarray
     """The pixels of ``after`` in which either scan has a grain that a field of view cuts."""
+    arrows: Arrows
+    """The displacement that is left near the slice, in the pixels of ``after``."""
 
 
 def link_of(links: pd.DataFrame, scan: int, value: int | None, by: str = "id") -> pd.DataFrame:
@@ -89,16 +92,23 @@ class ScanPairs:
     def overlay(self, later: int, axis: int, share: float) -> Overlay:
         """A scan and the one before it, as they were scanned and as they were aligned."""
 
+        def slice_of(grid: Grid) -> Region:
+            return _plane(np.zeros(grid.ndim, int), np.array(grid.shape), axis, share)
+
         def sections(scans: list[Scan], grid: Grid) -> list[Section]:
-            region = _plane(np.zeros(grid.ndim, int), np.array(grid.shape), axis, share)
+            region = slice_of(grid)
             return [_section(later - 1 + k, one, grid, region, axis) for k, one in enumerate(scans)]
 
-        aligned = list(self._series.scans[later - 1 : later + 1])
+        aligned, alignment = list(self._series.scans[later - 1 : later + 1]), self._series.alignment
+        assert alignment is not None
         after = sections(aligned, self._grid)
         cut = [
             np.isin(a.labels, cut_ids(b)) & a.inside for a, b in zip(after, aligned, strict=True)
         ]
-        return Overlay(sections(*self._as_scanned(later)), after, cut[0] | cut[1])
+        arrows = _on_slice(
+            leftover_arrows(alignment, later), self._grid, slice_of(self._grid), axis
+        )
+        return Overlay(sections(*self._as_scanned(later)), after, cut[0] | cut[1], arrows)
 
     def around(self, scans: list[int], grain: int, axis: int, share: float) -> list[Section]:
         """One window of each scan, around a grain of the last. Ids are the tracked ones."""
@@ -140,6 +150,18 @@ def _plane(
         low, last = np.clip([low, last], 0, np.subtract(shape, 1))
     stride = int((last - low).max()) // SIDE + 1
     return tuple(slice(int(a), int(b) + 1, stride) for a, b in zip(low, last, strict=True))
+
+
+def _on_slice(arrows: Arrows, grid: Grid, region: Region, axis: int) -> Arrows:
+    """In the slice's pixels. Of a volume, the layer of arrows that is nearest to the slice."""
+    corner, strides = np.array([(part.start, part.step) for part in region]).T
+    starts = (voxel_indices(arrows.starts, grid) - corner) / strides
+    vectors = arrows.vectors / grid.spacing / strides
+    if grid.ndim == 2:
+        return Arrows(starts, vectors)
+    away = np.abs(starts[:, axis])
+    near = np.argsort(away)[: round(len(away) ** (2 / 3))]
+    return Arrows(*(np.delete(one[near], axis, axis=1) for one in (starts, vectors)))
 
 
 def _section(index: int, scan: Scan, grid: Grid, region: Region, axis: int) -> Section:

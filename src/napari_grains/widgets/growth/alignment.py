@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 
 EARLIER, LATER, BOTH, CUT = (1, 0.2, 1), (0.1, 0.9, 0.1), (1, 1, 1), (0.3, 0.3, 0.3)
 LEADING = ["time", "shift", "angle", "residual", "shared_share", "cut_grains"]
+ENLARGEMENTS = (1, 2, 5, 10)
+"""Arrows are enlarged no further, so that what growth alone moves does not look like a fault."""
+
+LONGEST_ARROW = 0.15
+"""An arrow is enlarged only while it takes no more than this share of the picture."""
 
 
 class AlignmentTab(SectionTab):
@@ -41,10 +46,13 @@ class AlignmentTab(SectionTab):
         assert model.grid is not None
         set_options(self.pair, {f"scans {k - 1} and {k}": k for k in range(1, len(model.times))})
         table, describe = model.alignment.table, describer(model.grid, model.time_unit)
-        self.table.show_frame(table[[*LEADING, *table.columns.drop(LEADING)]], describe)
+        stretched = (table.filter(like="stretch_") != 1).any()
+        leading = [*LEADING[:3], *stretched.index[stretched], *LEADING[3:]]
+        self.table.show_frame(table[[*leading, *table.columns.drop(leading)]], describe)
         text = "Join the model to its scans to see them."
         if outcome.series is not None:
             text = "Boundaries: magenta earlier, green later, white both. Grey: cut grains."
+            text += " Yellow arrows: the displacement that is left; a pattern means distortion."
         if np.isfinite(volume := model.alignment.shared_volume):
             number = f"{volume:,.0f}" if volume >= 1000 else format_value(volume)
             size = f"{number} {describe('volume')[1]}".strip()
@@ -56,12 +64,22 @@ class AlignmentTab(SectionTab):
         return partial(pairs.overlay, self.pair.value, axis, share)
 
     def draw_slices(self, axes: "Axes") -> pd.DataFrame:
-        before, after, cut = self.slices
+        before, after, cut, (starts, vectors) = self.slices
+        room = (
+            LONGEST_ARROW * max(cut.shape) / (np.linalg.norm(vectors, axis=1).max(initial=0) or 1)
+        )
+        factor = max(one for one in ENLARGEMENTS if one <= max(room, 1))
+        title = "After" + f", arrows × {factor}" * (len(starts) > 0)
         pictures = [
             ("Before", before[0], _overlaid(before)),
-            ("After", after[0], _overlaid(after, cut)),
+            (title, after[0], _overlaid(after, cut)),
         ]
         self.show_panels(axes, pictures)
+        self.panels[1].set_autoscale_on(False)
+        true_to_scale = {"angles": "xy", "scale_units": "xy", "scale": 1 / factor}
+        self.panels[1].quiver(
+            *starts.T[::-1], *vectors.T[::-1], color="yellow", width=0.01, **true_to_scale
+        )
         return self.table.frame()
 
 

@@ -9,10 +9,11 @@ import pandas as pd
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
+from napari_grains.data.series import MERGED, RETURNED, SPLIT
 from napari_grains.layers.results.growth import GrowthOutcome
 from napari_grains.layers.results.scan_pairs import ScanPairs, Section, link_of
 from napari_grains.layers.scene.state import Result, Scene
-from napari_grains.widgets.common.parts import button, column, row, text_label
+from napari_grains.widgets.common.parts import button, choice, column, row, set_options, text_label
 from napari_grains.widgets.growth.sections import PLACES, SectionTab
 
 if TYPE_CHECKING:
@@ -22,6 +23,14 @@ if TYPE_CHECKING:
 DIMMED = 0.55
 MOST_NAMED = 25
 """The largest grains of a picture carry their ids."""
+
+
+EVENTS = {
+    MERGED: "It seems to be two grains that this scan shows as one.",
+    SPLIT: "It seems to be a piece of a grain that this scan shows in several.",
+    RETURNED: "The scan before lacks it, or shows it merged with another.",
+}
+TOURS = {"doubtful links": "", **{f"{event} grains": event for event in EVENTS}}
 
 
 class LinksTab(SectionTab):
@@ -34,16 +43,16 @@ class LinksTab(SectionTab):
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene, "Click the right partner in the scan before, or another grain")
-        self._links = self._doubtful = pd.DataFrame()
+        self._links = self._toured = pd.DataFrame()
         self._chosen: tuple[int, int] | None = None
         """A scan, and a grain's original id there."""
         self._partner: int | None = None
         """The original id of the grain that is picked in the scan before."""
         self._position = 0
-        self.previous_button = button(
-            "Previous", "The doubtful link before", partial(self._step, -1)
-        )
-        self.next_button = button("Next doubtful", "The next doubtful link", partial(self._step, 1))
+        self.tour = choice("", "What Previous and Next go through", {})
+        self.tour.changed.connect(self._start_tour)
+        self.previous_button = button("Previous", "The one before", partial(self._step, -1))
+        self.next_button = button("Next", "The next one", partial(self._step, 1))
         self.link_button = button(
             "Link", "These two are one grain; build again", lambda: self._edit(self._partner)
         )
@@ -57,7 +66,9 @@ class LinksTab(SectionTab):
         )
         self.count = text_label()
         self.edits = column(QWidget(), row(self.link_button, self.break_button, self.undo_button))
-        self.set_body([self.previous_button, self.next_button], self.edits, self.count)
+        self.set_body(
+            [self.previous_button, self.next_button], self.edits, self.tour.native, self.count
+        )
         self.clicked.connect(self._on_click)
 
     @property
@@ -75,17 +86,28 @@ class LinksTab(SectionTab):
         tracking = result.outcome.model.tracking
         assert tracking is not None
         self._links = tracking.links
-        self._doubtful = tracking.doubtful.sort_values("probability", kind="stable")
-        for widget in (self.previous_button, self.next_button):
-            widget.setEnabled(len(self._doubtful) > 0)
+        found = {"", *self._links["event"]}
+        set_options(self.tour, {words: event for words, event in TOURS.items() if event in found})
         self.undo_button.setEnabled(bool(self._own))
-        if (link := self._link()) is not None:
-            self._choose(self._chosen)
-            if not link.doubtful:  # It has left the list, and the next has taken its place.
-                self._position -= 1
-        else:
-            self._position = 0
-            self._step(0)
+        if (link := self._link()) is None:
+            self._start_tour()
+            return
+        self._list_tour()
+        self._choose(self._chosen)
+        if link.Index not in self._toured.index:  # The next has taken its place.
+            self._position -= 1
+
+    def _list_tour(self) -> None:
+        links, event = self._links, self.tour.value
+        rows = links["event"] == event if event else links["doubtful"]
+        self._toured = links[rows].sort_values("probability", kind="stable")
+        for widget in (self.previous_button, self.next_button):
+            widget.setEnabled(len(self._toured) > 0)
+
+    def _start_tour(self) -> None:
+        self._list_tour()
+        self._position = 0
+        self._step(0)
 
     def show_grain(self, grain: int | None, scan: int) -> None:
         """A grain by its tracked id, in the scan nearest to ``scan`` where it can have a link."""
@@ -95,12 +117,12 @@ class LinksTab(SectionTab):
             self._choose((int(nearest["scan"]), int(nearest["original_id"])))
 
     def _step(self, step: int) -> None:
-        if not len(self._doubtful):
+        if not len(self._toured):
             weakest = self._links[self._links["linked"]].nsmallest(1, "probability")
             self._choose(next(zip(weakest["scan"], weakest["original_id"], strict=True), None))
             return
-        self._position = (self._position + step) % len(self._doubtful)
-        scan, grain = self._doubtful[["scan", "original_id"]].iloc[self._position].tolist()
+        self._position = (self._position + step) % len(self._toured)
+        scan, grain = self._toured[["scan", "original_id"]].iloc[self._position].tolist()
         self._choose((scan, grain))
 
     def _choose(self, chosen: tuple[int, int] | None) -> None:
@@ -109,12 +131,11 @@ class LinksTab(SectionTab):
         link = self._link()
         direct = link is not None and link.partner_scan == link.scan - 1
         self._partner = int(link.partner_id) if direct else None
-        places = [] if link is None else np.flatnonzero(self._doubtful.index == link.Index).tolist()
-        self._position, count = next(iter(places), self._position), len(self._doubtful)
+        places = [] if link is None else np.flatnonzero(self._toured.index == link.Index).tolist()
+        self._position, count = next(iter(places), self._position), len(self._toured)
+        kind = self.tour.current_choice.capitalize()
         text = (
-            f"Doubtful link {self._position + 1} of {count:,}."
-            if places
-            else f"Doubtful links: {count:,}."
+            f"{kind[:-1]} {self._position + 1} of {count:,}." if places else f"{kind}: {count:,}."
         )
         self.count.setText(f"{text} Click any grain to see its link.")
         self.place.setValue(PLACES // 2)
@@ -134,7 +155,8 @@ class LinksTab(SectionTab):
             "Confirm" if same else "Link" if partner is None else f"Link to {partner}"
         )
         hint = " To link it otherwise, click its partner in the scan before."
-        self.caption.setText(_in_words(link) + hint + self.on_tables)
+        event = f" {EVENTS[link.event]}" if link.event in EVENTS else ""
+        self.caption.setText(_in_words(link) + event + hint * (link.scan > 0) + self.on_tables)
 
     def _edit(self, partner: int | None) -> None:
         assert self._chosen is not None
@@ -194,6 +216,8 @@ class LinksTab(SectionTab):
 
 def _in_words(link: Any) -> str:
     grain, by_hand = f"Grain {link.original_id} of scan {link.scan}", ", as you set" * link.manual
+    if link.scan == 0:
+        return f"{grain}."
     if not link.linked:
         return f"{grain} has no partner{by_hand}, so it counts as a new grain."
     text = f"{grain} is linked to grain {link.partner_id} of scan {link.partner_scan}{by_hand}."
