@@ -12,12 +12,12 @@ from napari_grains.crystal.symmetry import LAUE_GROUPS
 from napari_grains.data.grid import Grid
 from napari_grains.data.units import METRES, unit_symbol
 from napari_grains.io.options import Options
-from napari_grains.io.reading import PATTERNS
+from napari_grains.io.reading import FRAMES, PATTERNS
 from napari_grains.io.tables.grain_table import ROLES, preview
 from napari_grains.widgets.common.numbers import NumberRow, parse_number
 from napari_grains.widgets.common.parts import choice, column, form, text_label
 
-READING = {"symmetry", "angle_unit", "columns", "threshold"}
+READING = {"symmetry", "angle_unit", "columns", "threshold", "frame"}
 """The options of `ask_reading` that a note may name as its remedy."""
 
 LENGTH_UNITS = ("nm", "um", "mm", "m")
@@ -123,6 +123,11 @@ def ask_reading(
         name: choice(label, tip, {"as in the file": "", **values}, value=options.get(name, ""))
         for name, (label, tip, values) in lists.items()
     }
+    frames = {f"{name}: {frame.words}": name for name, frame in FRAMES.items()}
+    tip = "The frame of the Euler angles. They are turned from it into that of the map"
+    boxes["frame"] = choice(
+        "Frame", tip, {"the map's own: turn nothing": "", **frames}, value=options.get("frame", "")
+    )
     names, found = preview(path) if columns else ([], {})
     given = found | {role: name or "" for role, name in options.get("columns", {}).items()}
     listed = {"(none)": "", **{name: name for name in names}}

@@ -1,7 +1,6 @@
 """Opening, saving and Copy as Python, for any dock."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -12,12 +11,10 @@ from qtpy.QtWidgets import QApplication
 
 from napari_grains.errors import GrainsError, collected_notes
 from napari_grains.io.export import Savable
-from napari_grains.io.formats.damask import STILL_TO_ADD
+from napari_grains.io.formats import abaqus, damask
 from napari_grains.io.overwriting import check_not_an_input, protecting
-from napari_grains.io.reading import SeveralCandidates
+from napari_grains.io.reading import SeveralCandidates, kind_of
 from napari_grains.io.saving import RASTERS, save, suffixes
-from napari_grains.io.tables import grain_table
-from napari_grains.io.tables.reader import kind_of
 from napari_grains.layers.export.script import saved_inputs, script_inputs
 from napari_grains.layers.plugin.opening import file_layers
 from napari_grains.layers.results.outcome import Outcome
@@ -45,38 +42,37 @@ class Files:
 
     def __init__(self, dock: "Panel[Outcome]") -> None:
         self._dock = dock
-        self._to_open: list[str | list[str]] = []
+        self._to_open: list[Callable[[], None]] = []
 
     def open_files(self, as_series: bool) -> None:
         paths = dialogs.ask_files(self._dock)
-        self._to_open = [paths] if as_series and len(paths) > 1 else [*paths]
+        groups: Sequence[str | list[str]] = [paths] if as_series and len(paths) > 1 else paths
+        self._to_open = [partial(self.open_path, one) for one in groups]
         self._open_next()
 
     def _open_next(self) -> None:
         if self._to_open:
-            self.open_path(self._to_open.pop(0))
+            self._to_open.pop(0)()
 
     def open_folder(self) -> None:
         if path := dialogs.ask_folder(self._dock):
-            self._to_open = [path]
-            self._open_next()
-
-    def open_again(self, layer: Layer) -> None:
-        """Read a layer's file with other options. The layer stays, for it may have been edited."""
-        tag = input_tag(layer)
-        assert tag is not None
-        path, options = tag.recipe.argument, tag.recipe.options
-        first = str(tag.recipe.files()[0])
-        columns = _kind_of_table(first) == "grains"
-        answer = dialogs.ask_reading(self._dock, first, options, tag.segmented, columns)
-        if answer is not None:
             self._to_open = []
-            self._open(path, **answer)
+            self.open_path(path)
+
+    def open_again(self, layers: Sequence[Layer], **offered: object) -> None:
+        """Read these layers' files with other options. The layers stay, for they may be edited."""
+        tags = [tag for layer in layers if (tag := input_tag(layer))]
+        first, options = str(tags[0].recipe.files()[0]), tags[0].recipe.options | offered
+        columns = kind_of(first) == "grains"
+        answer = dialogs.ask_reading(self._dock, first, options, tags[0].segmented, columns)
+        if answer is not None:
+            self._to_open = [partial(self._open, tag.recipe.argument, **answer) for tag in tags]
+            self._open_next()
 
     def open_path(self, path: str | list[str]) -> None:
         first = str(next(iter(files_of([path])), path))
         options: dict[str, Any] | None = {}
-        if (kind := _kind_of_table(first)) in ("grains", "orientations"):
+        if (kind := kind_of(first)) is not None:
             options = dialogs.ask_reading(self._dock, first, {}, kind != "grains", kind == "grains")
         if options is None:
             self._open_next()
@@ -130,8 +126,9 @@ class Files:
                 if result.outcome is outcome and (left := ", ".join(result.unsaved)):
                     text = f"Not saved yet: {left}. Choose each under Show, and save it too."
                     self._dock.messages.add(text, NOTE_COLOR)
-            if options and "solver" in options:
-                self._dock.messages.add(STILL_TO_ADD, INFO_COLOR)
+            if suffix == ".inp" or (options and "solver" in options):
+                solver = abaqus if suffix == ".inp" else damask
+                self._dock.messages.add(solver.STILL_TO_ADD, INFO_COLOR)
             if result.stale:
                 self._dock.messages.add("The result was out of date when it was saved.", NOTE_COLOR)
 
@@ -214,10 +211,3 @@ class Files:
 def _listed(files: list[Path]) -> str:
     names = ", ".join(file.name for file in files[:MOST_LISTED])
     return names + f" and {len(files) - MOST_LISTED:,} more" * (len(files) > MOST_LISTED)
-
-
-def _kind_of_table(path: str) -> str | None:
-    """None for any other file. One that is at fault tells so when it is read."""
-    with suppress(GrainsError):
-        return kind_of(path) if Path(path).suffix.lower() in grain_table.SUFFIXES else None
-    return None

@@ -76,10 +76,8 @@ class AlignmentTab(SectionTab):
         ]
         self.show_panels(axes, pictures)
         self.panels[1].set_autoscale_on(False)
-        true_to_scale = {"angles": "xy", "scale_units": "xy", "scale": 1 / factor}
-        self.panels[1].quiver(
-            *starts.T[::-1], *vectors.T[::-1], color="yellow", width=0.01, **true_to_scale
-        )
+        draw = partial(self.panels[1].quiver, angles="xy", scale_units="xy", scale=1 / factor)
+        draw(*starts.T[::-1], *vectors.T[::-1], color="yellow", width=0.01)
         return self.table.frame()
 
 
