@@ -145,7 +145,7 @@ def test_an_ebsd_scan_in_hdf5_says_how_to_get_grains(tmp_path, blocks):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file["Scan/EBSD/Data/Phi1"], file["Scan/SEM/Image"] = np.ones(50), blocks[0]
     assert accepts(tmp_path / "a.h5")
-    with pytest.raises(ng.GrainsError, match=r"no numbers called “Phi”.*Index it"):
+    with pytest.raises(ng.GrainsError, match=r"no grain ids.*“Phi”.*\.ang"):
         ng.read(tmp_path / "a.h5")
 
 

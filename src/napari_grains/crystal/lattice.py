@@ -21,6 +21,8 @@ OBLIQUE = ("-1", "2/m", "12/m1", "2/m11")
 _SLACK = 0.02
 """How far a cell may be from its symmetry: 1% in a length or about 1° in an angle. That is more
 than rounding or elastic strain, and less than the cells of different crystal systems differ."""
+_LEAST, _MOST = 0.01, (1e4, 1e4, 1e4, 180, 180, 180)
+"""Beyond these, numbers are not those of a crystal, even in nm or pm."""
 _HIGHEST_FIRST = (CUBIC, "6/mmm", "4/mmm", "mmm", "12/m1", "2/m", "2/m11", "-1")
 
 
@@ -74,7 +76,7 @@ def known_lattice(constants: ArrayLike) -> Lattice | None:
     Programs write lengths of 1 where they know none, so that is no cell either.
     """
     values = np.ravel(np.asarray(constants, float))
-    if len(values) != 6 or not ((values > 0) & (values < (1e4,) * 3 + (180,) * 3)).all():
+    if len(values) != 6 or not ((values > _LEAST) & (values < _MOST)).all():
         return None
     lattice = Lattice(*(float(f"{value:.6g}") for value in values))
     solid = np.linalg.det(lattice.metric) > 1e-6 * np.prod(values[:3]) ** 2

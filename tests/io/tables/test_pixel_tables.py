@@ -72,6 +72,17 @@ def test_a_large_file_is_parsed_in_pieces_and_its_faults_are_found(opened, monke
         opened(rows.to_csv(index=False)[:-12])
 
 
+@pytest.mark.slow
+def test_a_large_file_of_plain_numbers_reads_like_a_small_one(opened, monkeypatch):
+    text = pixels(FLAT).round(4).assign(iq=np.arange(FLAT.size)).to_csv(index=False)
+    small = opened(text)[0]
+    monkeypatch.setattr(text_table, "PIECE_BYTES", 500)
+    monkeypatch.setattr(text_table.pd, "read_csv", None)
+    large = opened(text)[0]
+    np.testing.assert_array_equal(large.labels, small.labels)
+    pd.testing.assert_frame_equal(large.attributes, small.attributes, check_exact=True)
+
+
 @pytest.mark.parametrize("first", [0, 1])
 @pytest.mark.parametrize("along", ["xy", "yx"])
 def test_a_hexagonal_grid_keeps_areas_centroids_and_six_neighbours(opened, first, along):

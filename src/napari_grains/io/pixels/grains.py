@@ -87,7 +87,8 @@ def _oriented(
         )
     else:
         if not grid.in_order:
-            _check_repeats(np.abs(grid.rows(angles[..., 0]) - scan.angles[:, 0]) > 0, notes)
+            kept, own = grid.rows(angles[..., 0]), scan.angles[:, 0]
+            _check_repeats((kept < own) | (kept > own), notes)  # NaN contradicts nothing.
         if not scan.indexed.any():
             raise GrainsError("None of its pixels is indexed. Index the scan again.")
         labels, table = grains_from_orientations(

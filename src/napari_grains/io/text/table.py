@@ -24,6 +24,7 @@ from napari_grains.io.text.numbers import (
     parse_columns,
     usual_mark,
 )
+from napari_grains.io.text.plain import plain_numbers
 from napari_grains.io.text.rows import COMMENT, decoded, encoding_of, rows_of, trimmed
 from napari_grains.kernels import pool
 from napari_grains.progress import Progress, tell
@@ -36,9 +37,11 @@ MAX_BYTES = 2**31
 TOP_BYTES = 2**17
 """The header and the first row lie within these."""
 
-PIECE_BYTES = 2**22
+PIECE_BYTES = 2**21
 """Text that is parsed in one go: enough to be quick, and little enough to show progress."""
 
+_MANY_PIECES = 5
+"""A smaller table would wait longer for a kernel to be loaded than for pandas."""
 _LINES_A_REPORT = 2**16
 """Lines between reports of progress, so that Cancel is heard and reporting costs nothing."""
 _SUMMARY = re.compile(r"(grand |sub)?totals?\b|sum\b|mean\b|average\b|summe\b", re.IGNORECASE)
@@ -198,7 +201,15 @@ class TextTable:
             except (ValueError, OverflowError):
                 return None
 
-        found = pool.run(parsed, pieces, lambda n: tell(progress, 0.8 * n / len(pieces), "Reading"))
+        def report(done: int) -> None:
+            tell(progress, 0.8 * done / len(pieces), "Reading")
+
+        if len(pieces) >= _MANY_PIECES and not text:
+            width = len(self.layout.names)
+            plain = plain_numbers(self.data, pieces, separator, mark, width, report)
+            if plain is not None:
+                return plain
+        found = pool.run(parsed, pieces, report)
         parts = [part for part in found if part is not None]
         if len(parts) < len(found) or len({part.shape[1] for part in parts}) != 1:
             return None
@@ -206,13 +217,7 @@ class TextTable:
         truths = {i for part in parts for i, dtype in enumerate(part.dtypes) if dtype.kind in "bu"}
         if mixed := ({*np.flatnonzero(kinds.any(0) != kinds.all(0)).tolist()} | truths) - text:
             return None if mixed & {*numbers} else self._by_pandas(numbers, text | mixed, progress)
-
-        def joined(column: int) -> np.ndarray:
-            return np.concatenate([part[column].to_numpy() for part in parts])
-
-        # Unlike pandas.concat, this uses all cores and does not copy the columns into blocks.
-        columns = pool.run(joined, parts[0].columns.tolist())
-        return pd.DataFrame(dict(zip(parts[0].columns, columns, strict=True)), copy=False)
+        return pd.concat(parts, ignore_index=True)
 
     def _pieces(self) -> list[slice]:
         """Runs of whole lines, to be parsed side by side. Quotes may hold the end of a line."""

@@ -34,8 +34,8 @@ class PixelData:
         dataset = self._group.get(name)
         if getattr(dataset, "shape", None) is None or dataset.dtype.kind not in "iufb":
             raise GrainsError(
-                f"The scan in {self._group.name} has no numbers called “{name}”, so it is not "
-                "indexed or not whole. Index it, and export it again."
+                f"It is an EBSD scan with no grain ids, and {self._group.name} has no numbers "
+                f"called “{name}”. Index it and export it again, or export it as .ang or .ctf."
             )
         return dataset
 

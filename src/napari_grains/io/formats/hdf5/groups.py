@@ -27,9 +27,10 @@ def numbered_groups(group: "Group | None") -> "list[tuple[int, Group]]":
 
 
 def _small(group: "Group | None", name: str) -> np.ndarray:
-    if group is None or not 0 < (getattr(group.get(name), "size", 0) or 0) <= _SMALL:
+    if group is None or not hasattr(group, "keys"):
         return np.empty(0)
-    return np.ravel(group[name][()])
+    size = getattr(entry := group.get(name), "size", 0) or 0
+    return np.ravel(entry[()]) if 0 < size <= _SMALL else np.empty(0)
 
 
 def values(group: "Group | None", name: str) -> np.ndarray:
