@@ -13,8 +13,8 @@ from napari_grains.linking.orientation_odds import orientation_odds
 from napari_grains.linking.registration.refining import Pairs
 
 OVERLAP_WEIGHT = 2.0
-"""What a complete overlap adds to the log-odds, and a complete nesting over one of a half twice
-over. It is small, because distance and size have already said most of what an overlap says."""
+"""What the overlap and the nesting of two grains each add to the log-odds, from none to complete.
+It is small, because distance and size have already said most of what they say."""
 
 CAUTION, CAUTION_AT_EDGE = 0.9, 0.45
 """The log-odds are scaled by these, as simulated series of many kinds need. The changes are
@@ -44,8 +44,7 @@ def judged(
     """Each candidate's probability, and whether the orientations disagreed and were left out.
 
     ``grains`` are the new ones, and ``matched`` some that their orientations have paired already.
-    Where two grains are listed twice, the first row has the whole
-    probability.
+    Where two grains are listed twice, the first row has the whole probability.
     """
     keys = candidates.old * len(grains) + candidates.new
     _, first, pair = np.unique(keys, return_index=True, return_inverse=True)

@@ -14,6 +14,7 @@ from napari_grains.progress import Progress
 
 FILLED = 0.99
 """If most grains lie on other grains to this share, the grains fill the sample."""
+
 SLIVER = 8
 """Voxels added to the union of two cut grains, since so few may overlap by accident."""
 

@@ -37,8 +37,8 @@ TRIAL_STRETCH = 1.15
 def grown(start: Warp, anchor: np.ndarray, moving: Landmarks, fixed: Landmarks) -> Warp | None:
     """The warp of all ``moving``, from one that holds near ``anchor``. None if it collapses."""
     followed = moving.largest(FOLLOWED)
-    radii = np.linalg.norm(followed.points - anchor, axis=1)
-    followed, radii = followed[np.argsort(radii)], np.sort(radii)
+    away = np.linalg.norm(followed.points - anchor, axis=1)
+    followed, away = followed[np.argsort(away)], np.sort(away)
     fixed = fixed.largest(round(1.5 * len(fixed) * len(followed) / len(moving)))
     warp, count, settling = start, min(PATCH, len(followed)), 2
     while settling:
@@ -58,7 +58,7 @@ def grown(start: Warp, anchor: np.ndarray, moving: Landmarks, fixed: Landmarks) 
         settling -= count == len(followed)
         wider = round(WIDENING * count)
         if warp.bend is not None:
-            reached = np.searchsorted(radii, radii[count - 1] + RIM * followed.pitch)
+            reached = np.searchsorted(away, away[count - 1] + RIM * followed.pitch)
             wider = min(wider, max(int(reached), count + 1))
         count = min(wider, len(followed))
     return warp
