@@ -146,6 +146,7 @@ def test_a_wrong_voxel_size_is_noticed():
         align([first, replace(second, centroids=1.04 * second.centroids)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ndim", [2, 3])
 def test_different_samples_of_one_outline_are_refused(ndim):
     pair = [remounting.scan(remounting.sample(seed, ndim), 0, np.eye(ndim + 1)) for seed in (4, 5)]

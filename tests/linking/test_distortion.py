@@ -267,6 +267,24 @@ def test_the_distorted_flow_is_linked_as_well_as_the_clean(data, distortions, mo
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("distortions", "motion"),
+    [
+        ([distorting.drift(3, 0.03, seed) for seed in range(4)], "affine"),
+        ([distorting.bend(3, 4, 48, seed) for seed in range(4)], "smooth"),
+        ([distorting.tension(3, strain) for strain in (0, 0.05, 0.1, 0.2)], "affine"),
+    ],
+    ids=["drift", "bend", "tension"],
+)
+def test_distorted_growth_in_3d_is_linked(data, distortions, motion):
+    scans = seen(tifffile.imread(data / "maps/growth_periodic_4d.tif")[1:5], distortions, 96)
+    with collected_notes() as notes:
+        series = ng.track(ng.align(scans, motion=motion))
+    assert not motions_offered(notes)
+    assert min(remounting.link_scores(scans, series)) > 0.985
+
+
+@pytest.mark.slow
 def test_the_simulations_and_the_remounted_series_raise_no_alarm(data):
     flow = tifffile.imread(data / "series/curvature_flow.tif")
     growth = tifffile.imread(data / "maps/growth_periodic_4d.tif")

@@ -96,6 +96,7 @@ def test_a_hard_case_is_not_reported_as_easy(kept, noise):
     assert right > 0.88
 
 
+@pytest.mark.slow
 def test_different_samples_are_not_tracked():
     with pytest.raises(ng.GrainsError, match="different samples"):
         ng.track(ng.GrainSeries([pair(0)[0], pair(1)[0]]))
