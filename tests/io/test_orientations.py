@@ -7,11 +7,12 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import napari_grains as ng
-from napari_grains.io.reading import accepts, open_file
+from napari_grains.io.reading import accepts, kind_of, open_file
 
 TRUE = Rotation.from_quat(np.random.default_rng(3).normal(size=(10, 4)))
 """Of the ids 0 to 9."""
 
+CELLS = [[4, 4, 4, 90, 90, 90], [3, 3, 5, 90, 90, 120]]
 PHASES = np.array([0, 1, 2, 1, 2, 1, 2, 1, 2, 1])
 GROUPS = {"m-3m": Rotation.create_group("O"), "6/mmm": Rotation.create_group("D6"), None: None}
 
@@ -50,6 +51,7 @@ def dream3d(file, labels, ids, per_grain=False, degrees=False):
     box.attrs.update(_DIMENSIONS=labels.shape[::-1], _SPACING=[1.0] * 3, _ORIGIN=[0.0] * 3)
     box["Cells/Phases"] = PHASES[labels][..., None]
     box["Ensemble/CrystalStructures"] = [[999], [1], [0]]
+    box["Ensemble/LatticeConstants"] = np.float32([[0] * 6, *CELLS])
     if ids:
         box["Cells/FeatureIds"] = labels[..., None]
     if per_grain:
@@ -64,6 +66,7 @@ def grainmapper(file, labels, ids):
     file["LabDCT/Spacing"], file["LabDCT/Center"] = [1.0] * 3, [0.0] * 3
     file["LabDCT/Data/PhaseId"] = PHASES[labels]
     file["PhaseInfo/Phase01/SpaceGroup"], file["PhaseInfo/Phase02/SpaceGroup"] = [225], [194]
+    file["PhaseInfo/Phase01/UnitCell"], file["PhaseInfo/Phase02/UnitCell"] = CELLS
     vectors = rodrigues(in_each_voxel(labels)).reshape(*labels.shape, 3)
     file.create_dataset("LabDCT/Data/Rodrigues", data=vectors, chunks=(2, 8, 8, 3))
     if ids:
@@ -102,6 +105,9 @@ def test_orientations_in_voxels_are_averaged_or_make_the_grains(tmp_path, blocks
     assert accepts(path)
     opened = open_file(path)
     assert opened.segmented != ids
+    assert kind_of(path) == (None if ids else "orientations")
+    cells = opened.content.attributes.groupby("symmetry").first().filter(like="lattice_")
+    assert cells.loc[["m-3m", "6/mmm"]].to_numpy().tolist() == CELLS
     assert_true(scan := opened.content, blocks)
     np.testing.assert_array_equal(scan.labels == scan.background, blocks == 0)
     if not ids:
@@ -121,7 +127,8 @@ def test_of_a_large_map_some_planes_give_every_grain(tmp_path, blocks, monkeypat
 @pytest.mark.parametrize("degrees", [False, True])
 def test_dream3d_angles_and_a_symmetry_of_the_users(tmp_path, blocks, per_grain, degrees):
     path = written(tmp_path / "a.dream3d", dream3d, blocks, True, per_grain, degrees)
-    assert_true(ng.read(path), blocks)
+    assert_true(scan := ng.read(path), blocks)
+    assert {*scan.attributes["lattice_c"]} == {4, 5}
     with h5py.File(path, "r+") as file:
         del file["DataStructure/Box/Ensemble"]
     opened = open_file(path)

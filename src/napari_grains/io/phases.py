@@ -62,11 +62,6 @@ def by_number(phases: Sequence[Phase]) -> dict[str, Phase]:
     """The phases of a header. One whose name is taken gets its number after it."""
     listed: dict[str, Phase] = {}
     for phase in phases:
-        if phase.number in listed:
-            raise GrainsError(
-                f"The header has two phases with the number {phase.number}: "
-                f"{listed[phase.number].name} and {phase.name}. Give each its own number."
-            )
         taken = phase.name is not None and any(one.name == phase.name for one in listed.values())
         listed[phase.number] = (
             replace(phase, name=f"{phase.name} {phase.number}") if taken else phase

@@ -35,7 +35,7 @@ def parse_rows(
                 at += one
             negative = at < end and text[at] == MINUS
             at += np.uint64(negative)
-            value, digits, whole_digits = 0, 0, -1
+            value, digits, whole_digits = np.int64(0), 0, -1
             while at < end:
                 digit = np.int64(text[at]) - ZERO
                 if digit >= 0 and digit <= 9:

@@ -2,6 +2,7 @@ import instruments as made
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial import KDTree
 
 import napari_grains as ng
 from napari_grains.cli import main
@@ -79,3 +80,29 @@ def test_the_command_turns_attached_tables_and_tells_a_shared_note_once(tmp_path
     assert main(["fit", str(labels), *flags]) == 0
     expected = matrices(ng.read(tmp_path / "a.ang", frame="z180"))
     np.testing.assert_allclose(matrices(ng.read(tmp_path / "a_h1.grains")), expected, atol=1e-9)
+
+
+def remounted(folder, frame):
+    """Two scans a quarter turn apart, with their angles in this frame."""
+    rng, (y, x) = np.random.default_rng(0), np.indices((48, 48)).reshape(2, -1)
+    labels = KDTree(rng.uniform(0, 48, (40, 2))).query(np.c_[y, x])[1].reshape(48, 48)
+    turns, paths = made.Rotation.random(40, 1), [folder / "0.ang", folder / "1.ang"]
+    for quarters, path in enumerate(paths):
+        # With y down the columns, numpy turns x towards -y.
+        turn = made.Rotation.from_euler("z", -90 * quarters, degrees=True)
+        angles = (FRAMES[frame].rotation * turn * turns).as_euler("ZXZ") % (2 * np.pi)
+        rows = np.c_[angles[np.rot90(labels, quarters).ravel()], x, y]
+        np.savetxt(path, rows, "%.5f", header="Phase 1\nMaterialName Iron\nSymmetry 43")
+    return paths
+
+
+@pytest.mark.slow
+def test_remounted_scans_agree_in_the_right_frame(tmp_path):
+    paths = remounted(tmp_path, "edax2")
+    with pytest.warns(ng.GrainsWarning, match="do not match"):
+        assert ng.align(ng.read(paths)).alignment.table["orientations"][1] == "disagree"
+    series = ng.align(ng.read(paths, frame="edax2"))
+    assert series.alignment.table["orientations"][1] == "turned"
+    first, second = (s.attributes.loc[np.asarray(s.labels)[::4, ::4].ravel()] for s in series.scans)
+    turns = made.Rotation.from_euler("ZXZ", first[made.EULER].to_numpy(copy=True), degrees=True)
+    assert made.degrees_off(second, turns, "m-3m") < 0.01

@@ -102,6 +102,11 @@ def test_phases_that_may_count_from_zero_or_are_not_listed_are_told(tmp_path):
     assert ({*scan.attributes["phase"]}, "phase 5, but" in warnings[0]) == ({"Nickel", 5}, True)
 
 
+def test_two_phases_with_one_number_are_told(tmp_path):
+    _, warnings = read(edited(made.ang(tmp_path / "a.ang"), "Phase 2", "Phase 1"))
+    assert "(Ti alpha, Nickel) the numbers 1, 1" in warnings[0]
+
+
 @pytest.mark.parametrize("fit", [None, 0])
 def test_the_phase_may_be_in_the_ninth_column(tmp_path, fit):
     rows = made.ang_rows()[[*EULER, "x", "y", "iq", "ci", "fit", "phase"]]

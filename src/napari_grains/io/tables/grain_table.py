@@ -40,9 +40,7 @@ from napari_grains.io.tables.columns import (
 from napari_grains.io.tables.shapes import shapes, size_notes
 from napari_grains.io.tables.table import Roles, Table, by_time, positions, require_distinct
 
-__all__ = ["ROLES", "SUFFIXES", "diagram_roles", "preview", "read_diagram", "read_grains"]
-
-SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gff", ".ang", ".ctf", ".inl", ".out", ".map", ".ubi")
+__all__ = ["ROLES", "diagram_roles", "preview", "read_diagram", "read_grains"]
 
 
 def preview(path: str | PathLike[str]) -> tuple[list[str], dict[str, str]]:

@@ -14,6 +14,7 @@ from napari_grains.crystal.quaternions import from_euler, inverse, product, to_e
 from napari_grains.crystal.symmetry import symmetry_in_file, symmetry_of_code
 from napari_grains.errors import GrainsError, Note
 from napari_grains.io.faults import shortened
+from napari_grains.io.formats.ebsd.angles import FULL_TURN
 from napari_grains.io.options import Options
 from napari_grains.io.phases import Phase, by_number, listed_phase, onto_a, with_given_symmetry
 from napari_grains.io.tables.columns import heading, matching, quoted
@@ -22,8 +23,6 @@ from napari_grains.io.tables.rotations import FABLE_MATRICES, FORMS, LATTICE_VEC
 from napari_grains.io.tables.table import Roles, Table
 from napari_grains.io.text.numbers import numbers_in
 
-_TURN = 2 * np.pi + 0.01
-"""The largest angle in radians, with room for a file that rounds 2π up."""
 _CELL = ("a", "b", "c", "alpha", "beta", "gamma")
 
 
@@ -94,8 +93,8 @@ def _unit(angles: np.ndarray, names: list[str], stated: str, usual: str, notes: 
     known = angles if np.isfinite(angles.sum()) else np.where(np.isfinite(angles), angles, 0)
     largest = np.maximum(known.max(axis=0), -known.min(axis=0))
     # In degrees, Euler angles would hardly fill just the ranges that they have in radians.
-    filled = len(names) == 3 and largest[::2].min() > 5 and largest[1] < _TURN / 2
-    unit = "degrees" if largest.max() > _TURN else "radians" if filled else usual or "radians"
+    filled = len(names) == 3 and largest[::2].min() > 5 and largest[1] < FULL_TURN / 2
+    unit = "degrees" if largest.max() > FULL_TURN else "radians" if filled else usual or "radians"
     if unit != usual and largest.any():
         text = f"{quoted(names)} {'have' if names[1:] else 'has'} no unit, and by the values "
         text += f"{'are' if names[1:] else 'is'} taken as {unit}."

@@ -1,7 +1,6 @@
 """Telling what a text table holds, and reading it as that."""
 
 from contextlib import suppress
-from os import PathLike
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -17,7 +16,7 @@ from napari_grains.io.options import Options
 from napari_grains.io.pixels.grains import map_of
 from napari_grains.io.pixels.grid import PixelGrid, pixel_grid
 from napari_grains.io.pixels.scan import PixelScan
-from napari_grains.io.stored import Converted, Loaded, Question, Stored
+from napari_grains.io.stored import Converted, Loaded, Stored
 from napari_grains.io.tables.columns import (
     AXES,
     EXTENTS,
@@ -84,13 +83,6 @@ def read_converted(path: Path, converted: Converted, options: Options) -> Loaded
     """The grains of a binary file, exactly as from its program's text."""
     roles = _roles(table := Table(path, converted=converted), options)
     return read_grains(table, roles, table.rows(roles), options)
-
-
-def kind_of(path: str | PathLike[str]) -> Question | None:
-    """As `napari_grains.io.reading.kind_of`, which builds on this module."""
-    from napari_grains.io import reading
-
-    return reading.kind_of(path)
 
 
 def accepts(path: Path) -> bool:

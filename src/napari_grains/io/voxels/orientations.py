@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from napari_grains.crystal.lattice import LATTICE, known_lattice
 from napari_grains.data.grain_map import GrainMap
 from napari_grains.data.grid import Region
 from napari_grains.errors import GrainsError, Note, collected_notes, warn
@@ -86,6 +88,24 @@ def with_grain_orientations(
     return replace(stored, attributes=table[~table.index.duplicated()], notes=stored.notes + notes)
 
 
+def with_lattices(stored: Stored, cells: Mapping[int, ArrayLike]) -> Stored:
+    """``stored`` with the lattice constants of each grain's phase, from six numbers a phase."""
+    known = {number: one for number, cell in cells.items() if (one := known_lattice(cell))}
+    if not known or (own := stored.attributes) is None:
+        return stored
+
+    def added(table: pd.DataFrame) -> pd.DataFrame:
+        if table.empty or ("phase" not in table and len(known) > 1):
+            return table
+        numbers = table["phase"] if "phase" in table else [*known] * len(table)
+        constants = pd.DataFrame.from_dict(known, "index", columns=LATTICE).reindex(numbers)
+        return table.join(constants.set_axis(table.index))
+
+    return replace(
+        stored, attributes=(lambda scan: added(own(scan))) if callable(own) else added(own)
+    )
+
+
 def _symmetries(own: Symmetries, options: Options) -> Symmetries:
     if isinstance(options.symmetry, Mapping) and isinstance(own, Mapping):
         return {**own, **options.symmetry}
@@ -101,6 +121,7 @@ class VoxelOrientations:
     values : the map's axes, and one more
     first_phase : lower phase numbers mark voxels that are not indexed
     mask : 0 in voxels that are not to be trusted
+    cells : the lattice constants of each phase
     """
 
     values: FileArray
@@ -109,6 +130,7 @@ class VoxelOrientations:
     symmetries: Symmetries = None
     first_phase: int = 0
     mask: FileArray | None = None
+    cells: Mapping[int, ArrayLike] = field(default_factory=dict)
 
     def on(self, stored: Stored, options: Options) -> Stored:
         """``stored`` with the mean orientations of its grains."""
@@ -117,7 +139,8 @@ class VoxelOrientations:
         if stored.labels.size > AVERAGED:
             notes.append("The map is large, so the orientations are the means of some planes.")
         means = partial(own._means, stored.labels, options.axes is None)
-        return replace(stored, attributes=means, notes=(*stored.notes, *notes))
+        stored = replace(stored, attributes=means, notes=(*stored.notes, *notes))
+        return with_lattices(stored, self.cells)
 
     def segmented(self, stored: Stored, options: Options) -> Stored:
         """``stored``, which gives the geometry, with grains made from the orientations."""
@@ -130,7 +153,7 @@ class VoxelOrientations:
             f"join below {options.threshold}°."
         )
         notes = (*stored.notes, note)
-        return replace(
+        stored = replace(
             stored,
             labels=labels,
             attributes=grains.table,
@@ -138,6 +161,7 @@ class VoxelOrientations:
             segmented=True,
             notes=notes,
         )
+        return with_lattices(stored, self.cells)
 
     def _indexed(self, path: Path, region: Region) -> np.ndarray:
         """The values, with NaN where the phase or the mask rules a voxel out."""

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from napari_grains.crystal.lattice import known_lattice
-from napari_grains.errors import GrainsError
+from napari_grains.errors import GrainsError, Note
 from napari_grains.io.faults import NotOurs
 from napari_grains.io.formats.ebsd import text_rows
 from napari_grains.io.formats.ebsd.angles import euler_degrees
@@ -71,7 +71,8 @@ def _is_row(line: str) -> bool:
 
 def read(path: Path, options: Options) -> PixelScan:
     top, encoding = top_of(path, HEADER_BYTES)
-    header, notes = _header(top), list[str]()
+    notes: list[str] = []
+    header = _header(top, notes)
     layout, data = _layout(header, bytes_of(path, encoding))
     usual = {name: name for name in (*ANGLES, "x", "y", "phase") if name in layout.names}
     roles = text_rows.with_given(usual, layout.names, options.columns)
@@ -99,14 +100,14 @@ def read(path: Path, options: Options) -> PixelScan:
     )
 
 
-def _header(top: str) -> Header:
+def _header(top: str, notes: list[str]) -> Header:
     entries: dict[str, str] = {}
     blocks: list[dict[str, str]] = []
     unit = "um"
     for count, line in enumerate(io.StringIO(top, newline=None)):
         if _is_row(line) and text_rows.starts_with_number(line):
             names = _column_names(entries)
-            return Header(_phases(blocks), _grid(entries), unit, names, count, line.strip())
+            return Header(_phases(blocks, notes), _grid(entries), unit, names, count, line.strip())
         # NanoMegas's ASTAR is for the TEM, and counts in nm.
         unit = "nm" if re.search(r"\bACOM\b", line) else unit
         found = re.match(r"(column names|[\w-]+)[\s:,;]*(.*)", line.strip(' \t\n#",;'), re.I)
@@ -126,16 +127,23 @@ def _header(top: str) -> Header:
     raise GrainsError("It has a header but no rows, so it is cut short. Export the scan again.")
 
 
-def _phases(blocks: list[dict[str, str]]) -> dict[str, Phase]:
+def _phases(blocks: list[dict[str, str]], notes: list[str]) -> dict[str, Phase]:
+    places = [str(place) for place in range(1, len(blocks) + 1)]
+    numbers = [block.get("number", place) for block, place in zip(blocks, places, strict=True)]
+    if len(set(numbers)) < len(numbers):
+        names = ", ".join(block.get("materialname", "?") for block in blocks)
+        text = f"The header gives its phases ({names}) the numbers {', '.join(numbers)}."
+        notes.append(Note(f"{text} They are numbered in that order from 1 instead. Check them."))
+        numbers = places
     return by_number(
         [
             oim_phase(
-                block.get("number", place),
+                number,
                 block.get("materialname", ""),
                 [block.get("symmetry", ""), block.get("pointgroupid", "")],
                 known_lattice(numbers_in(block.get("latticeconstants", ""))),
             )
-            for place, block in enumerate(blocks, 1)
+            for number, block in zip(numbers, blocks, strict=True)
         ]
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 from napari_grains.errors import Note
 from napari_grains.kernels import pool
 
-_TURN = 2 * np.pi + 0.01
+FULL_TURN = 2 * np.pi + 0.01
 """The largest angle in radians, with room for a file that rounds 2π up."""
 _STRAY = 0.01
 """The share of pixels that may lie beyond two turns in a file of radians. In degrees most do."""
@@ -49,10 +49,10 @@ def _unit(angles: np.ndarray, usual: str, notes: list[str]) -> str:
     if not angles.any():
         return usual
     if usual == "radians":
-        if (angles.max(axis=1) > 2 * _TURN).mean() <= _STRAY:
+        if (angles.max(axis=1) > 2 * FULL_TURN).mean() <= _STRAY:
             return usual
         unit, reason = "degrees", f"they reach {angles.max():.4g}"
-    elif angles.max() > _TURN:
+    elif angles.max() > FULL_TURN:
         return usual
     else:
         many = len(np.unique(angles, axis=0)) >= _MANY

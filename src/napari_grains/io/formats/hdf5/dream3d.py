@@ -9,11 +9,12 @@ from napari_grains.io.faults import choose, damaged
 from napari_grains.io.file_array import FileArray
 from napari_grains.io.formats.hdf5.arrays import arrays_in, lazy_dataset, numbers
 from napari_grains.io.options import Options
-from napari_grains.io.stored import Stored, chosen_map, from_corner, names_ids
+from napari_grains.io.stored import Stored, chosen_map, decimals, from_corner, names_ids
 from napari_grains.io.voxels.orientations import (
     VoxelOrientations,
     euler_reader,
     with_grain_orientations,
+    with_lattices,
 )
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 USUAL_NAMES = ("featureids", "grainids")
 UNITS = {4: "pm", 5: "nm", 6: "um", 7: "mm", 8: "cm", 10: "m", 21: "angstrom"}
 """The values of ``LengthUnit`` in version 8."""
+MOST_PHASES = 256
+"""Cells that are read. A damaged table may claim billions."""
 
 
 def recognises(file: "h5py.File") -> bool:
@@ -46,7 +49,7 @@ def find(path: Path, file: "h5py.File", options: Options) -> Stored:
     if len(features) == 1 and [array.name] == [n for n in usual if n.startswith(array.parent.name)]:
         rows = lazy_dataset(path, features[0])
         phases = features[0].parent.get("Phases")
-        return with_grain_orientations(
+        stored = with_grain_orientations(
             stored,
             options,
             np.arange(1, len(rows)),
@@ -54,6 +57,7 @@ def find(path: Path, file: "h5py.File", options: Options) -> Stored:
             None if phases is None else np.ravel(phases[1:]),
             _symmetries(array),
         )
+        return with_lattices(stored, _cells(array))
     if f"{array.parent.name}/EulerAngles" in cells:
         return _voxel_orientations(path, array.parent["EulerAngles"], options).on(stored, options)
     return stored
@@ -109,6 +113,11 @@ def _symmetries(array: "h5py.Dataset") -> dict[int, str]:
     return {phase: name for phase, name in enumerate(names) if name}
 
 
+def _cells(array: "h5py.Dataset") -> dict[int, np.ndarray]:
+    tables = [one for one in _in_container(array, "LatticeConstants") if one.shape[1:] == (6,)]
+    return dict(enumerate(map(decimals, tables[0][:MOST_PHASES]))) if tables else {}
+
+
 def _voxel_orientations(
     path: Path, angles: "h5py.Dataset", options: Options, masked: bool = False
 ) -> VoxelOrientations:
@@ -122,4 +131,6 @@ def _voxel_orientations(
     values = lazy_dataset(path, angles)
     convert = euler_reader(values, options)
     mask = beside("Mask") if masked else None
-    return VoxelOrientations(values, convert, beside("Phases"), _symmetries(angles), 1, mask)
+    return VoxelOrientations(
+        values, convert, beside("Phases"), _symmetries(angles), 1, mask, _cells(angles)
+    )

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_grains.errors import GrainsError
 from napari_grains.io.faults import choose
+from napari_grains.io.formats.hdf5 import groups
 from napari_grains.io.formats.hdf5.arrays import arrays_in, lazy_dataset, numbers
 from napari_grains.io.options import Options
 from napari_grains.io.stored import Stored, decimals, from_corner
@@ -53,17 +54,20 @@ def _orientations(path: Path, file: "h5py.File", vectors: "h5py.Dataset") -> Vox
     from napari_grains.crystal.symmetry import symmetry_of_code
 
     phases = vectors.parent.get("PhaseId")
-    groups = {
-        int(name.removeprefix("Phase")): symmetry_of_code(
-            np.ravel(phase["SpaceGroup"])[0], "space group"
-        )
-        for name, phase in file.get("PhaseInfo", {}).items()
-        if name.removeprefix("Phase").isdigit() and "SpaceGroup" in phase
+    listed = {
+        int(number): phase
+        for name, phase in groups.subgroups(file.get("PhaseInfo"))
+        if (number := name.removeprefix("Phase")).isdigit()
+    }
+    symmetries = {
+        number: symmetry_of_code(groups.number(phase, "SpaceGroup"), "space group")
+        for number, phase in listed.items()
     }
     return VoxelOrientations(
         lazy_dataset(path, vectors),
         from_rodrigues,
         None if phases is None else lazy_dataset(path, phases),
-        {number: name for number, name in groups.items() if name},
+        {number: name for number, name in symmetries.items() if name},
         first_phase=1,
+        cells={number: groups.values(phase, "UnitCell") for number, phase in listed.items()},
     )

@@ -12,6 +12,7 @@ from napari_grains.io.file_array import FileArray
 from napari_grains.io.formats.hdf5.arrays import arrays_in, lazy_dataset, numbers, text
 from napari_grains.io.options import Options
 from napari_grains.io.stored import Stored, chosen_map, decimals
+from napari_grains.io.text.numbers import numbers_in
 from napari_grains.io.voxels.orientations import VoxelOrientations
 
 if TYPE_CHECKING:
@@ -60,7 +61,8 @@ def _orientations(path: Path, group: "h5py.Group") -> VoxelOrientations:
         return block.reshape(*block.shape[:3], 9)[..., region[3]]
 
     # A phase is its unit cell, and then the number of its space group or a letter for its centring.
-    codes = {int(n): text(cell[()]).split()[-1] for n, cell in group.get("phases", {}).items()}
+    listed = {int(n): text(cell[()]) for n, cell in group.get("phases", {}).items()}
+    codes = {number: words.split()[-1] for number, words in listed.items()}
     names = {n: symmetry_of_code(int(c), "space group") for n, c in codes.items() if c.isdigit()}
     symmetries = {number: name for number, name in names.items() if name}
     return VoxelOrientations(
@@ -68,6 +70,7 @@ def _orientations(path: Path, group: "h5py.Group") -> VoxelOrientations:
         _from_lattices,
         lazy_dataset(path, group["maps/phase_ids"]) if "maps/phase_ids" in group else None,
         symmetries if len(symmetries) == len(codes) else None,
+        cells={number: numbers_in(words)[:6] for number, words in listed.items()},
     )
 
 
