@@ -6,6 +6,7 @@ from instruments import degrees_off
 from scipy.spatial.transform import Rotation
 
 import napari_grains as ng
+from napari_grains.errors import collected_notes
 from napari_grains.io.reading import accepts, open_file
 
 
@@ -98,3 +99,18 @@ def test_the_instruments_files_show_their_eight_grains(data):
         assert (len(found.attributes), accepts(path)) == (8, True), path.name
         for at, symmetry in enumerate(rows.get("symmetry", ["-1"] * 8)):
             assert degrees_off(rows.iloc[[at]], turns[[at]], symmetry) < 0.02, path.name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "frame"), [("edax_setting2_{}.ang", "edax2"), ("oxford_{}.ctf", "x180")]
+)
+def test_a_quarter_turn_agrees_in_the_frame_that_align_offers(data, name, frame):
+    paths = [data / "conventions" / f"quarter_turn_{name}".format(n) for n in ("before", "after")]
+    with collected_notes() as notes:
+        ng.align(ng.read(paths, times=[0, 1]))
+    assert [note.remedy for note in notes] == [{"frame": frame}]
+    series = ng.align(ng.read(paths, times=[0, 1], frame=frame))
+    first, second = (scan.attributes.loc[np.ravel(scan.labels)] for scan in series.scans)
+    turns = Rotation.from_euler("ZXZ", first.iloc[:, :3].to_numpy(copy=True), degrees=True)
+    assert degrees_off(second, turns, first["symmetry"].iloc[0]) < 0.01

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from napari_grains.crystal.frames import Remounting, agreeing_frames, frame_offer
 from napari_grains.data.checks import require_choice
 from napari_grains.data.grain_map import GrainMap
 from napari_grains.data.grid import nearest_image
@@ -24,7 +25,7 @@ from napari_grains.errors import GrainsError, Note, warn
 from napari_grains.linking.correspondence import NOISY_POSITIONS, length_unit
 from napari_grains.linking.landmarks import LandmarkMaker
 from napari_grains.linking.leftover import Misfit, displacements, leftover_table, wider_motion_note
-from napari_grains.linking.motion import angle_of, moved
+from napari_grains.linking.motion import angle_of, moved, rotation_of
 from napari_grains.linking.moving import moved_scans, stays_put, strayed_grains
 from napari_grains.linking.region import View, view_of
 from napari_grains.linking.registration.chain import (
@@ -35,6 +36,7 @@ from napari_grains.linking.registration.chain import (
     is_creep,
     next_placement,
 )
+from napari_grains.linking.registration.refining import ASKED, SAME_GRAIN
 from napari_grains.linking.registration.search import ORIENTATIONS
 from napari_grains.linking.warp import MOTIONS, RIGID, Warp, packed_bends, warps_of
 from napari_grains.progress import Progress, part, tell
@@ -258,10 +260,23 @@ def _warn_of_orientations(table: pd.DataFrame, placements: Sequence[Placement]) 
             )
         )
     if names := ", ".join(table["scan"][table["orientations"] == DISAGREE]):
-        warn(
-            Note(
-                f"The orientations of {names} do not match those of the same grains in the scan "
-                "before, so the motion comes from the positions. Check the crystal symmetry, and "
-                "that the Euler angles refer to the axes x, y, z of the map."
-            )
+        fault = (
+            f"The orientations of {names} do not match those of the same grains in the scan "
+            "before, so the motion comes from the positions."
         )
+        if frames := agreeing_frames(_remountings(placements), SAME_GRAIN):
+            warn(frame_offer(fault, frames, table["scan"][0]))
+        else:
+            advice = "that the Euler angles refer to the axes x, y, z of the map"
+            warn(Note(f"{fault} Check the crystal symmetry, and {advice}."))
+
+
+def _remountings(placements: Sequence[Placement]) -> list[Remounting]:
+    """For each two successive scans with orientations, their common grains and the turn between."""
+    found = []
+    for before, after in pairwise(placements):
+        later, earlier = (grains.orientations for grains in after.pairs.largest(ASKED))
+        if later is not None and earlier is not None:
+            turn = rotation_of(before.warp.matrix).inv() * rotation_of(after.warp.matrix)
+            found.append(Remounting(earlier, later, turn))
+    return found

@@ -8,6 +8,7 @@ import napari_grains as ng
 from napari_grains.cli import main
 from napari_grains.cli.arguments import parse
 from napari_grains.cli.inputs import load
+from napari_grains.errors import collected_notes
 from napari_grains.io.reading import FRAMES, open_file
 
 # What becomes of the components x, y, z of a direction.
@@ -99,9 +100,11 @@ def remounted(folder, frame):
 @pytest.mark.slow
 def test_remounted_scans_agree_in_the_right_frame(tmp_path):
     paths = remounted(tmp_path, "edax2")
-    with pytest.warns(ng.GrainsWarning, match="do not match"):
+    with collected_notes() as notes:
         assert ng.align(ng.read(paths)).alignment.table["orientations"][1] == "disagree"
-    series = ng.align(ng.read(paths, frame="edax2"))
+    (offer,) = notes
+    assert ("do not match" in offer, offer.remedy) == (True, {"frame": "edax2"})
+    series = ng.align(ng.read(paths, **offer.remedy))
     assert series.alignment.table["orientations"][1] == "turned"
     first, second = (s.attributes.loc[np.asarray(s.labels)[::4, ::4].ravel()] for s in series.scans)
     turns = made.Rotation.from_euler("ZXZ", first[made.EULER].to_numpy(copy=True), degrees=True)
