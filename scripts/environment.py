@@ -8,6 +8,8 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+IN_PARALLEL = ["-q", "-n", "2", "--dist", "loadfile", "--no-loadscope-reorder"]
+"""For pytest: two workers that take whole files, in the order that `tests/conftest.py` gives."""
 VENV = ROOT / ".venv"
 
 # uv compiles no bytecode, so without this every start of Python would compile napari anew.

@@ -18,9 +18,16 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+LONGEST = ("test_walk.py", "test_any_sequence.py", "test_distortion.py")
+"""These files go first, so that no worker is left alone with one at the end."""
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The longest file goes first, so that no worker is left alone with it at the end."""
-    items.sort(key=lambda item: item.path.name != "test_walk.py")
+    items.sort(key=lambda item: item.path.name not in LONGEST)
+    for item in items:
+        if item.path.parent.name == "widgets":
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

@@ -47,7 +47,7 @@ class AlignmentTab(SectionTab):
         set_options(self.pair, {f"scans {k - 1} and {k}": k for k in range(1, len(model.times))})
         table, describe = model.alignment.table, describer(model.grid, model.time_unit)
         stretched = (table.filter(like="stretch_") != 1).any()
-        leading = [*LEADING[:3], *stretched.index[stretched], *LEADING[3:]]
+        leading = [*LEADING[:4], *stretched.index[stretched], *LEADING[4:]]
         self.table.show_frame(table[[*leading, *table.columns.drop(leading)]], describe)
         text = "Join the model to its scans to see them."
         if outcome.series is not None:
