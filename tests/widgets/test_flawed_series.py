@@ -4,7 +4,7 @@ import distorting
 import numpy as np
 import pytest
 import truth
-from clicking import choose, fill_in, open_tab, press
+from clicking import choose, fill_in, in_next_dialog, open_tab, press, settle
 
 from napari_grains.widgets.growth import GrainGrowth
 
@@ -32,7 +32,7 @@ def test_arrows_show_a_stretch_until_the_notes_button_undoes_it(dock, viewer, fr
     (arrows,) = panel.alignment.panels[1].collections
     assert np.polyfit(arrows.X, arrows.U, 1)[0] == pytest.approx(STRAIN, rel=0.1)
     assert np.abs(arrows.V).max() < 0.5
-    assert panel.alignment.table.model.frame.iloc[1, 3] == pytest.approx(1 + STRAIN, abs=0.003)
+    assert panel.alignment.table.model.frame.iloc[1, 4] == pytest.approx(1 + STRAIN, abs=0.003)
     (note,) = (one for one in panel.notes.notices if "affine" in one.label.text() and one.button)
     press(panel, note.button)
     assert panel.result.outcome.model.alignment.motion == "affine"
@@ -53,3 +53,26 @@ def test_the_links_tab_goes_through_the_merged_grains(dock, viewer, frame):
         seen.add(tab.numbers["original_id"].item())
     truths = distorting.scans([frame, merged])[1].attributes["truth"]
     assert set(truths[list(seen)]) == set(merged[np.isin(frame, pairs)].tolist())
+
+
+def test_the_note_on_orientations_opens_the_scans_in_their_frame(dock, viewer, data):
+    paths = [
+        data / f"conventions/quarter_turn_edax_setting2_{end}.ang" for end in ("before", "after")
+    ]
+    for name, path in zip("12", paths, strict=True):
+        viewer.open(path, plugin="napari-grains")[0].name = name
+    panel = dock(GrainGrowth)
+    for status in ("disagree", "turned"):
+        fill_in(panel.form.settings, method="h1", align=True)
+        press(panel, panel.build_button)
+        assert panel.result.outcome.model.alignment.table["orientations"][1] == status
+        if status == "disagree":
+            (note,) = (one for one in panel.notes.notices if "edax2" in one.label.text())
+            old = list(viewer.layers)
+            in_next_dialog()
+            press(panel, note.button)
+            for name, layer in zip("34", viewer.layers[len(old) :], strict=True):
+                layer.name = name
+            for layer in old:
+                viewer.layers.remove(layer)
+            settle(panel)

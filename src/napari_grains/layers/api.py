@@ -261,6 +261,8 @@ def join(
     >>> from napari_grains.layers import join
     >>> viewer, scan = ViewerModel(), ng.sample_data("two_grains")
     >>> (path,) = ng.save("fit.grains", ng.fit(scan))
+    >>> import npe2
+    >>> _ = npe2.PluginManager.instance().discover()  # A napari.Viewer does this by itself.
     >>> (cells,) = viewer.open(path, plugin="napari-grains")
     >>> list(join(viewer, cells, viewer.add_labels(scan.labels)).layers)
     ['diagram', 'errors']

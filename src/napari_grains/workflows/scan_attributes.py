@@ -10,7 +10,7 @@ from dataclasses import replace
 import pandas as pd
 
 from napari_grains.data.attributes import checked_attributes
-from napari_grains.data.series import GrainSeries
+from napari_grains.data.series import FLAWED, GrainSeries
 from napari_grains.errors import GrainsError, Note, collected_notes, warn
 from napari_grains.growth.model import GrowthModel
 from napari_grains.io.attaching import attached, overlaid, tables_for
@@ -62,7 +62,7 @@ def with_saved_attributes(
 
 def completed(series: GrainSeries, model: GrowthModel) -> GrainSeries:
     """Joined scans with the model's own attributes, which are all that older files hold."""
-    tables = [moments.attributes for moments in model.moments]
+    tables = [one.attributes.drop(columns=FLAWED, errors="ignore") for one in model.moments]
     if all(set(t) <= set(scan.attributes) for t, scan in zip(tables, series.scans, strict=True)):
         return series
     warn(FROM_THE_MODEL)

@@ -52,7 +52,8 @@ class GrowthForm(QWidget):
         method.spec = replace(method.spec, options=options)
         method.widget.changed.connect(self._on_method)
         method.widget.native.activated.connect(self._on_method)  # The same may be chosen again.
-        self.settings["align"].widget.changed.connect(lambda: self.changed.emit())
+        for name in ("align", "motion"):
+            self.settings[name].widget.changed.connect(lambda: self.changed.emit())
         self.paste_button = button(
             "Paste times",
             "Take a row or a column of times from the clipboard",
@@ -64,7 +65,8 @@ class GrowthForm(QWidget):
 
     @property
     def aligns(self) -> bool:
-        return self._apart or bool(self.settings["align"].read())
+        wider = self.settings["motion"].read() != "rigid"
+        return self._apart or wider or bool(self.settings["align"].read())
 
     def paste_times(self) -> None:
         self.times.paste(self._lines())
