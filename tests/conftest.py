@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from uuid import uuid4
 
 # The layer under which a parallel kernel beside napari's own would abort the process.
 os.environ.setdefault("NUMBA_THREADING_LAYER", "workqueue")
@@ -68,3 +69,10 @@ def slicing(request, monkeypatch):
     before, settings.experimental.async_ = settings.experimental.async_, request.param
     yield request.param
     settings.experimental.async_ = before
+
+
+@pytest.fixture(autouse=True)
+def no_remembered_choices(monkeypatch, tmp_path_factory):
+    """Each test starts as a new user does, and leaves the real user's choices alone."""
+    path = tmp_path_factory.getbasetemp() / f"choices-{uuid4().hex}.ini"
+    monkeypatch.setenv("NAPARI_GRAINS_CHOICES", str(path))
