@@ -7,11 +7,13 @@ import pytest
 from scipy import ndimage
 
 import napari_grains as ng
+from napari_grains.crystal.colors import ColorKey
 from napari_grains.layers import add_growth, add_surfaces
 from napari_grains.layers.drawing.legends import ColorScale, KeyImage, Swatches, set_legend
 from napari_grains.layers.export.figures import save_figure
 from napari_grains.layers.export.movies import save_movie
-from napari_grains.layers.export.sheet import Sheet, scale_bar_length
+from napari_grains.layers.export.page import Page
+from napari_grains.layers.export.sheet import Content, Sheet, Shot, scale_bar_length
 
 RED = {1: "red", None: "transparent"}
 
@@ -39,16 +41,18 @@ def test_every_kind_of_legend_is_drawn_beside_an_untouched_picture():
     legends = [
         ColorScale("$\\wrong{", 0, 1, np.array([(1.0, 0, 0)])),
         Swatches("Phase", {"ferrite": "lime"}),
-        KeyImage("Key", np.full((9, 9, 3), (0, 0, 1.0)), {"[001]": (8, 0)}),
+        KeyImage("Key", {"m-3m": ColorKey(np.full((9, 9, 3), (0, 0, 1.0)), {"[001]": (8, 0)})}),
     ]
-    sheet = Sheet((701, 533), np.ones(4), legends, strip=True)
+    sheet = Sheet(Page(701, 533), np.ones(4), Content(0.95, [[""]], legends, True, "t = 1"))
     width, height = sheet.picture_size
     picture = np.random.default_rng(0).integers(256, size=(height, width, 3), dtype=np.uint8)
-    sheet.fill(picture, "t = 1", (1.0, "um"), legends)
-    pixels = sheet.pixels()
+    pixels = sheet.pixels(Shot(picture, "t = 1", (1.0, "um"), legends))
     assert pixels.shape == (533, 701, 3)
-    np.testing.assert_array_equal(pixels[:height, :width], picture)
-    assert all((pixels[:, width:] == color).all(axis=2).sum() > 100 for color in 255 * np.eye(3))
+    top, left = np.argwhere((pixels == picture[0, 0]).all(axis=2))[0]
+    np.testing.assert_array_equal(pixels[top : top + height, left : left + width], picture)
+    assert all(
+        (pixels[:, left + width :] == color).all(axis=2).sum() > 100 for color in 255 * np.eye(3)
+    )
 
 
 def test_figures_and_movies_are_true_to_scale_and_leave_the_viewer_alone(window, tmp_path):
@@ -63,12 +67,12 @@ def test_figures_and_movies_are_true_to_scale_and_leave_the_viewer_alone(window,
     before = state(window)
 
     text = save_figure(window, tmp_path / "figure.svg", size=(1500, 901)).read_text()
-    assert all(f"<!-- {words} -->" in text for words in ("t = 60 s", "5 µm", "Kind"))
+    assert all(f">{words}</text>" in text for words in ("t = 60 s", "2 µm", "Kind"))
     picture = iio.imread(save_figure(window, tmp_path / "a.png", size=(1500, 901), background="w"))
     assert picture.shape == (901, 1500, 3)
-    marks = ndimage.find_objects(ndimage.label(picture[-60:].max(axis=2) < 128)[0])
+    marks = ndimage.find_objects(ndimage.label(picture.max(axis=2) < 128)[0])
     bar = max(columns.stop - columns.start for _, columns in marks)
-    assert red_width(picture) == pytest.approx(2 * bar, abs=3)
+    assert red_width(picture) == pytest.approx(5 * bar, abs=5)
 
     path = save_movie(window, tmp_path / "time.mp4", size=(321, 240))
     decode = [
@@ -103,7 +107,7 @@ def test_figures_and_movies_are_true_to_scale_and_leave_the_viewer_alone(window,
     before = state(window)
     settings = {"size": (400, 300), "frames": 4, "legend": False}
     frames = iio.imread(save_movie(window, tmp_path / "turn.gif", "turn", **settings))
-    marks = ndimage.find_objects(ndimage.label(frames[0, -20:].min(axis=2) > 128)[0])
+    marks = ndimage.find_objects(ndimage.label(frames[0].min(axis=2) > 128)[0])
     bar = max(columns.stop - columns.start for _, columns in marks)
     assert list(map(red_width, frames)) == pytest.approx(bar * np.array([1, 2, 1, 2]), abs=3)
     frames = iio.imread(save_movie(window, tmp_path / "cut.gif", "slices", **settings))
@@ -149,6 +153,11 @@ def test_what_cannot_be_saved_is_refused(viewer, tmp_path):
     for call, name, settings, message in [
         (save_figure, "a.bmp", {}, "End the name with"),
         (save_figure, "a.png", {"size": (10**6, 100)}, "64 to 16,384"),
+        (save_figure, "a.png", {"width_mm": 3.5}, "is 3.5 mm.* 30 to 1,000 mm"),
+        (save_figure, "a.png", {"width_mm": 900, "dpi": 1200}, "64 to 16,384 pixels"),
+        (save_figure, "a.png", {"size": 300, "dpi": 600}, "is 12.7 mm"),
+        (save_figure, "a.png", {"size": 900, "width_mm": 90, "dpi": 300}, "Leave one out"),
+        (save_figure, "a.png", {"dpi": float("nan")}, "must be finite"),
         (save_figure, "a.png", {}, "needs a viewer with a window"),
         (save_movie, "a.gif", {}, "Nothing moves"),
     ]:

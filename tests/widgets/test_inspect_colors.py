@@ -79,7 +79,7 @@ def test_orientations_show_as_colours_angles_and_twins(stripes):
     expected = ipf_colors(given.assign(symmetry="m-3m"), [1, 2, 3, 4], "x")
     shown = [color_of(layer, labels == grain) for grain in (1, 2, 3, 4)]
     np.testing.assert_allclose(shown, expected, atol=0.005)
-    assert len(legend_of(layer).labels) == 3
+    assert len(legend_of(layer).keys["m-3m"].corners) == 3
     layer = colored(panel, "Boundary misorientation")
     line = layer.colormap.map(np.asarray(layer.data)[5])
     assert np.flatnonzero(line[:, 3]).tolist() == [9, 10, 19, 20, 29, 30]

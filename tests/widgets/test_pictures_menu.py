@@ -36,21 +36,24 @@ def test_figures_and_movies_from_a_dock(window, answer_save, tmp_path, qtbot):
     window.window.add_dock_widget(panel)
     menu = panel.pictures
     answer_save("map.tif")
-    save(panel, menu.figure, 300, 200)
+    save(panel, menu.figure, 90, 100, 300, 200)
+    settle(panel)
     assert "would replace it" in panel.messages.text
     assert (tmp_path / "map.tif").read_bytes() == original
 
     press(panel, panel.fit_button)
     menu.modes["side_by_side"].trigger()
     path = answer_save("figure.png")
-    save(panel, menu.figure, 900, 400)
+    save(panel, menu.figure, 180, 100, 900, 400)
+    settle(panel)
     picture = iio.imread(path)
     assert picture.shape == (400, 900, 3)
     # The three panels stand in a row, and each is 24 voxels or 48 µm wide, with a bar of 20 µm.
     assert (picture[:, 500:750] == list(bytes.fromhex(UNLIKE[1:]))).all(axis=2).any()
     lit = (picture != picture[-1, 0]).any(axis=2)
-    *_, bar = widths(lit[-15, :770])
-    assert widths(lit[200, :770]) == pytest.approx([bar * 48 / 20] * 3, abs=3)
+    lit = lit[:, : np.flatnonzero(lit.sum(axis=0) > 100)[-1] + 1]  # Without the key.
+    bar = max(max(widths(line), default=0) for line in lit[np.flatnonzero(lit.any(axis=1))[-10] :])
+    assert widths(lit[200]) == pytest.approx([bar * 48 / 20] * 3, abs=3)
     click(menu.banner.button)
     assert not window.canvas.grid.enabled
     picture = iio.imread(save_figure(window, path, size=(300, 200), background="white"))

@@ -22,6 +22,9 @@ AXES = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _PHASE_COLORS = ("0072b2", "e69f00", "009e73", "cc79a7", "56b4e9", "d55e00", "f0e442")
 
+OVERBAR = "\u0304"
+"""Follows a negative index in the name of a corner."""
+
 
 class ColorKey(NamedTuple):
     image: np.ndarray
@@ -58,9 +61,10 @@ def ipf_key(symmetry: str, size: int = 256) -> ColorKey:
     directions = np.stack([2 * x, 2 * y, 1 - x**2 - y**2], -1) / (1 + x**2 + y**2)[..., None]
     # The edge fades over one pixel.
     alpha = (sector.depth(directions) / (2 * step) + 1).clip(0, 1)
+    labels = ["[" + re.sub(r"-(\d)", rf"\1{OVERBAR}", name) + "]" for name in sector.names]
     corners = {
-        "[" + re.sub(r"-(\d)", "\\1\u0304", name) + "]": ((top - up) / step, (across - left) / step)
-        for name, (across, up) in zip(sector.names, _projected(sector.corners), strict=True)
+        label: ((top - up) / step, (across - left) / step)
+        for label, (across, up) in zip(labels, _projected(sector.corners), strict=True)
     }
     return ColorKey(np.dstack([_sector_colors(directions, sector), alpha]), corners)
 

@@ -1,9 +1,12 @@
 """What a layer's colours mean. A figure draws the legends of the visible layers."""
 
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+
+from napari_grains.crystal.colors import OVERBAR, ColorKey
 
 if TYPE_CHECKING:
     from matplotlib.typing import ColorType
@@ -29,15 +32,18 @@ class Swatches(NamedTuple):
 
 
 class KeyImage(NamedTuple):
-    """A picture (rows, columns, 3 or 4), such as the triangle of an inverse pole figure."""
+    """The triangle of an inverse pole figure for each symmetry, by its name."""
 
     title: str
-    image: np.ndarray
-    labels: Mapping[str, tuple[float, float]] = {}
-    """Words beside points (row, column) on its outline."""
+    keys: Mapping[str, ColorKey]
 
 
 Legend = ColorScale | Swatches | KeyImage
+
+
+def split_overbars(label: str) -> list[tuple[str, bool]]:
+    """Each letter of a corner's label, and whether it has a bar over it."""
+    return [(found[0], len(found) > 1) for found in re.findall(f".{OVERBAR}?", label)]
 
 
 def legend_of(layer: "Layer") -> Legend | None:

@@ -18,8 +18,8 @@ MOST_COLORS = 4000
 """Beyond this, colours are rounded: napari takes long over a longer list."""
 
 NO_VALUE = "no value"
-KEY_SIDE = 160
-"""The width of the key of the orientations, in pixels."""
+KEY_SIDE = 320
+"""The width of the key of the orientations in pixels, which is enough for print."""
 
 SIGNED_SHARE = 0.98
 """Of the signed values, so many lie within the scale. A few tiny faces would flatten the rest."""
@@ -98,16 +98,7 @@ def listed(shades: np.ndarray, legend: Legend | None = None) -> Palette:
 
 
 def by_orientation(attributes: pd.DataFrame, axis: str, title: str) -> Palette:
-    """The rows must be numbered from 0. The keys of several symmetries stand side by side."""
+    """The rows must be numbered from 0."""
     keys = ipf_keys(attributes, KEY_SIDE)
-    pitch = 2 * KEY_SIDE
-    height = max((len(key.image) for key in keys.values()), default=1)
-    image, labels = np.zeros((height, max(pitch * len(keys) - KEY_SIDE, 1), 4)), {}
-    for place, key in enumerate(keys.values()):
-        (rows, columns), left = key.image.shape[:2], place * pitch
-        image[height - rows :, left : left + columns] = key.image
-        for name, (row, column) in key.corners.items():
-            # Two keys may have a corner of one name.
-            labels[name + " " * place] = (height - rows + row, left + column)
-    legend = KeyImage(f"{title} ({', '.join(keys)})", image, labels) if keys else None
+    legend = KeyImage(title, keys) if keys else None
     return listed(ipf_colors(attributes, attributes.index, axis), legend)

@@ -1,8 +1,7 @@
 """The viewer's picture as a movie: through time, through the slices, or once round."""
 
 import os
-from collections.abc import Callable, Generator
-from contextlib import closing
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -13,21 +12,19 @@ from numpy.typing import ArrayLike
 
 from napari_grains.data.checks import finite_array, require_choice
 from napari_grains.errors import GrainsError
-from napari_grains.io.atomic import atomic_path
-from napari_grains.io.overwriting import check_not_an_input
 from napari_grains.layers.export import encoders
-from napari_grains.layers.export.figures import (
-    Photographer,
-    checked_size,
-    checked_target,
-)
+from napari_grains.layers.export.figures import checked_target
+from napari_grains.layers.export.page import checked_page
+from napari_grains.layers.export.photographer import Extras, Photographer
 from napari_grains.layers.export.times import time_axis
+from napari_grains.layers.export.writer import Steps, Writer, run_through
+from napari_grains.layers.scene.framing import turned
 from napari_grains.layers.scene.inspected import Inspected
 from napari_grains.layers.scene.presenter import scene_of
 from napari_grains.layers.scene.results import open_inputs
 from napari_grains.layers.scene.state import Scene
 from napari_grains.layers.scene.surfaces import GrainSurfaces
-from napari_grains.progress import Progress, tell
+from napari_grains.progress import Progress
 
 MOVIES = {".mp4": "MP4 video", ".gif": "Animated GIF"}
 MOTIONS = {
@@ -58,7 +55,7 @@ def motions(scene: Scene) -> dict[str, Motion]:
     if time is not None and time in sliders:
         found["time"] = _slider(viewer, sliders.pop(sliders.index(time)))
     if dims.ndisplay == 3:
-        found["turn"] = _turn(viewer)
+        found["turn"] = _turn(scene)
     if "surfaces" in scene.layers:
         found["slices"] = _cutting_smooth_grains(scene)
     for one in (one for one in scene.surfaces if one.on_screen):
@@ -78,19 +75,23 @@ def _slider(viewer: ViewerModel, axis: int) -> Motion:
     return Motion(steps, pose, partial(dims.set_point, axis, dims.point[axis]))
 
 
-def _turn(viewer: ViewerModel) -> Motion:
-    """About the axis of the sample that is nearest to upright on the screen."""
-    from scipy.spatial.transform import Rotation
-
-    camera = viewer.scene.camera
+def _turn(scene: Scene) -> Motion:
+    """The cut stays where it is in the sample."""
+    camera, cut = scene.viewer.scene.camera, scene.plan.cut
+    angles = camera.angles
     directions = np.array([camera.view_direction, camera.up_direction])
-    axis = np.eye(3)[np.abs(directions[1]).argmax()]
 
     def pose(frame: int, frames: int) -> None:
-        view, up = Rotation.from_rotvec(axis * 2 * np.pi * frame / frames).apply(directions)
+        view, up = turned(directions, directions[1], frame / frames)
+        if cut is not None and scene.cut_keeps_above is None:
+            scene.set(cut_keeps_above=cut.above)
         camera.set_view_direction(tuple(view), tuple(up))
 
-    return Motion(SMOOTH_FRAMES, pose, partial(setattr, camera, "angles", camera.angles))
+    def restore() -> None:
+        camera.angles = angles
+        scene.set(cut_keeps_above=None)
+
+    return Motion(SMOOTH_FRAMES, pose, restore)
 
 
 def _cutting(surfaces: GrainSurfaces) -> Motion:
@@ -129,29 +130,25 @@ def recording(
     legend: bool = True,
     time: bool = True,
     background: ArrayLike | None = None,
-) -> Generator[float, None, None]:
-    """`save_movie` for a timer: each ``next`` does a step and gives the share done.
+) -> Steps[None]:
+    """`save_movie` for a timer. The file is in place when the steps end.
 
-    It pauses between moving the view and taking the frame, so that docks can follow. The file is
-    in place when the generator ends. ``close()`` before that cancels.
+    It pauses between moving the view and taking the frame, so that docks can follow.
     """
     target, scene = checked_target(path, MOVIES), scene_of(viewer)
-    check_not_an_input(target, open_inputs(scene))
-    width, height = checked_size(scene, size, MOVIE_WIDTH)
-    encoder = encoders.gif
-    if target.suffix.lower() == ".mp4":
-        encoder, width, height = encoders.mp4, width + width % 2, height + height % 2
+    page, is_video = checked_page(size, MOVIE_WIDTH), target.suffix.lower() == ".mp4"
     motion, chosen = _chosen(scene, motion)
     count = chosen.frames if frames is None else frames
     if not isinstance(count, int | np.integer) or not 2 <= count <= MOST_FRAMES:
         raise GrainsError(f"A movie has 2 to {MOST_FRAMES:,} frames, not {count}. Set frames.")
     if not SPEEDS[0] <= finite_array(fps, "frames a second", ()) <= SPEEDS[1]:
         raise GrainsError(f"A movie has {SPEEDS[0]} to {SPEEDS[1]} frames a second, not {fps}.")
-    photographer = Photographer(
-        scene, (width, height), scale_bar, legend, time, background, any_side=motion != "time"
-    )
-    layout = _layout(scene)
-    with atomic_path(target) as temporary, encoder(temporary, (width, height), count, fps) as add:
+    photographer = Photographer(scene, Extras(scale_bar, legend, time, background))
+    layout, encoder = _layout(scene), encoders.mp4 if is_video else encoders.gif
+    with Writer(target, open_inputs(scene)) as writer:
+        yield from photographer.prepare(writer, page, motion, even=is_video)
+        sheet = photographer.sheet
+        add = yield from writer.open(encoder(writer.path, sheet.size, count, fps))
         try:
             for frame in range(count):
                 chosen.pose(frame, count)
@@ -161,11 +158,13 @@ def recording(
                         "The layers or the axes in view changed during the recording, so no movie "
                         "was saved. Record it again."
                     )
-                add(photographer.take().pixels())
+                drawing = partial(sheet.pixels, photographer.take())
+                pixels = yield from writer.do(drawing, frame / count)
+                yield from writer.do(partial(add, pixels), frame / count)
         finally:
-            if scene.viewer.dims.ndim == layout[0]:
+            if motion == "turn" or scene.viewer.dims.ndim == layout[0]:
                 chosen.restore()
-        yield 1.0
+        yield from writer.finish()
 
 
 def _layout(scene: Scene) -> tuple[object, ...]:
@@ -214,8 +213,8 @@ def save_movie(
         "time" runs the time slider. "turn" goes once round the 3D view. "slices" runs the slider
         of the slices, or moves a cut through surfaces. By default the first of these that suits.
     size
-        The (width, height) in pixels, or only the width for the shape of the canvas. By default
-        1,280 wide. An .mp4 rounds odd sides up.
+        The (width, height) in pixels, or only the width, for a height that fits the content. By
+        default 1,280 wide. An .mp4 rounds odd sides up.
     frames
         How many, spread over the motion. By default one for each step of a slider, or else 90.
     fps
@@ -259,7 +258,5 @@ def save_movie(
         time=time,
         background=background,
     )
-    with closing(steps):
-        for share in steps:
-            tell(progress, share, "Recording")
+    run_through(steps, progress)
     return Path(path).expanduser()

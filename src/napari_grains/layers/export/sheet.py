@@ -1,33 +1,61 @@
 """The page of a figure: the picture, a strip below for time and scale, and legends beside it."""
 
 import math
-import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
-from matplotlib.text import Text
+from PIL import Image
 
+from napari_grains.data.checks import require_memory
 from napari_grains.data.units import METRES, unit_symbol
-from napari_grains.layers.drawing.legends import ColorScale, KeyImage, Legend, Swatches
+from napari_grains.layers.drawing.legends import Legend
+from napari_grains.layers.export.drawings import save_drawing
+from napari_grains.layers.export.legend_column import column_height, column_width, draw_column
+from napari_grains.layers.export.page import SIDES, Page
+from napari_grains.layers.export.pen import Pen, text_width, wrapped
 
-POINTS = 9
-"""The size of the lettering. The resolution is set so that this suits the size in pixels."""
+POINTS = 8
+"""The size of the lettering. Without a resolution, one is chosen at which this suits the pixels."""
 
-STRIP, MARGIN = 2.2, 9.5
-"""The height of the strip and the width of the legends, in heights of the lettering."""
+LINE, GAP, EDGE, BESIDE = 1.3, 0.3, 0.2, 0.8
+"""In heights of the lettering: a line of text, and the room between panels, at the edge of the
+page, and between the picture and its legends.
+"""
 
-TITLE, GAP = 1.8, 0.3
-"""The room above a panel for its title, and that between panels, in the same measure."""
+BAR_LABEL, LEAST_STRIP = 5.5, 16
+"""In the same measure, the room for the scale bar's label, and for all of a narrow strip."""
 
-LETTERS = 15
-"""As many fit on a line of a legend."""
+TALLEST = 2
+"""A picture is at most so many times as high as the page is wide, unless a height is given."""
+
+BYTES_PER_PIXEL = 60
+
+
+class Shot(NamedTuple):
+    """What the viewer gives for one figure or frame."""
+
+    picture: np.ndarray
+    caption: str
+    scale: tuple[float, str] | None
+    """The length of a pixel, and its unit."""
+    legends: Sequence[Legend]
+
+
+class Content(NamedTuple):
+    """What a sheet needs room for."""
+
+    aspect: float
+    """The height of a panel over its width."""
+    titles: Sequence[Sequence[str]] = (("",),)
+    """One for each panel, in rows and columns."""
+    legends: Sequence[Legend] = ()
+    scale_bar: bool = False
+    caption: str | None = None
+    """None if no frame has one."""
 
 
 def scale_bar_length(longest: float, unit: str) -> tuple[float, str]:
@@ -43,160 +71,132 @@ def scale_bar_length(longest: float, unit: str) -> tuple[float, str]:
 
 
 class Sheet:
-    """A figure of ``size`` (width, height) pixels, which can be filled again for each frame.
+    """The layout of a figure, which can be filled again for each frame, on any thread.
 
-    The picture is cut into panels, one for each of the ``titles`` (rows, columns). One that has a
-    title is at most ``aspect`` times as high as wide, which keeps the title near what it names.
+    Places are in pixels from the top left. With ``even``, both sides are rounded up to be even.
     """
 
-    def __init__(
-        self,
-        size: tuple[int, int],
-        paper: np.ndarray,
-        legends: Sequence[Legend],
-        strip: bool,
-        titles: Sequence[Sequence[str]] = (("",),),
-        aspect: float = math.inf,
-    ) -> None:
-        width, height = self.size = size
-        self._em = em = min(height, 0.75 * width) / 30
-        self._ink = "black" if paper[:3] @ (0.3, 0.6, 0.1) > 0.5 else "white"
-        self._paper, self._legends = paper, legends
-        self._bottom = round(STRIP * em) * strip
-        self._right = width - round(MARGIN * em) * bool(legends)
-        self._titles, rows, columns = titles, len(titles), len(titles[0])
+    def __init__(self, page: Page, paper: np.ndarray, content: Content, even: bool = False) -> None:
+        self._paper, self._content = paper, content
+        rows, columns = len(content.titles), len(content.titles[0])
+        width = page.width + page.width % 2 * even
+        likely = page.height or max(width * content.aspect * rows / columns, 0.45 * width)
+        self._dpi = page.dpi or round(min(likely, 0.75 * width) / 30 * 72 / POINTS)
+        self._em = em = self._dpi * POINTS / 72
+        beside = round((BESIDE + column_width(content.legends) + EDGE) * em) * bool(content.legends)
+        room = max(width - beside, 1)
+
         self._gap = round(GAP * em) * (rows * columns > 1)
-        self._above = round(TITLE * em) if any(map(any, titles)) else self._gap
-        self._panel = (
-            max((self._right + self._gap) // columns - self._gap, 1),
-            max((height - self._bottom) // rows - self._above, 1),
-        )
-        if self._above > self._gap:
-            self._panel = self._panel[0], math.ceil(min(self._panel[1], self._panel[0] * aspect))
-        self._top = (height + self._bottom + rows * (self._panel[1] + self._above)) // 2
+        widest = max((room + self._gap) // columns - self._gap, 1)
+        titles = [title for row in content.titles for title in row if title]
+        title_lines = max((len(wrapped(title, widest / em)) for title in titles), default=0)
+        self._above = round(title_lines * LINE * em) + self._gap
+        self._title_room = widest / em
+        most = page.height or min(TALLEST * width, SIDES[1])
+        tallest = (most - self._strip_height(room)) // rows - self._above
+        across = max(min(widest, round(tallest / content.aspect)), 1)
+        self._panel = across, max(min(tallest, round(across * content.aspect)), 1)
         self.picture_size = self._panel[0] * columns, self._panel[1] * rows
-        dpi = 72 * em / POINTS
-        # matplotlib rounds the size in pixels down.
-        inches = (width + 1e-3) / dpi, (height + 1e-3) / dpi
-        self._figure = Figure(inches, dpi, facecolor=tuple(paper))
-        self._figure.set_layout_engine("none")
-        self._canvas = FigureCanvasAgg(self._figure)
 
-    def fill(
-        self,
-        picture: np.ndarray,
-        caption: str,
-        scale: tuple[float, str] | None,
-        legends: Sequence[Legend],
-    ) -> None:
-        """``scale`` is the length of a pixel, and its unit."""
-        self._figure.clear()
-        em, width, height = self._em, self._right, self.size[1] - self._bottom
-        self._panels(picture)
-        middle = self._bottom / 2
-        room = width - 1.6 * em
-        if scale is not None:
-            length, label = scale_bar_length(
-                min(width / 4, self._panel[0] / 2) * scale[0], scale[1]
-            )
-            pixels = length / scale[0]
-            left = width - 0.8 * em - pixels
-            self._box(left, middle - 0.15 * em, pixels, 0.3 * em, self._ink)
-            text = self._text(left - 0.5 * em, middle, label, ha="right", va="center")
-            room = text.get_window_extent().x0 - 2 * em
-        self._shrink(self._text(0.8 * em, middle, caption, va="center"), max(room, 3 * em))
-        room = (height - em) / max(len(legends), 1)
-        for index, legend in enumerate(legends if self._legends else ()):
-            self._legend(legend, width + 0.6 * em, self.size[1] - em - index * room, room - em)
+        self._width = columns * (across + self._gap) - self._gap
+        self._height = rows * (self._panel[1] + self._above)
+        self._strip_width = min(max(self._width, round(LEAST_STRIP * em)), room)
+        self._left = (room - self._strip_width) // 2
+        block = self._height + self._strip_height(self._strip_width)
+        self._block = max(block, math.ceil(column_height(content.legends) * em))
+        height = page.height or int(np.clip(self._block, *SIDES))
+        self.size = width, height + height % 2 * even
+        self._block = min(self._block, height)
+        self._top = (height - self._block) // 2
+        require_memory(
+            BYTES_PER_PIXEL * width * height, "A picture of this size", "Choose fewer pixels."
+        )
 
-    def pixels(self) -> np.ndarray:
+    def pixels(self, shot: Shot) -> np.ndarray:
         """(height, width, 3) bytes."""
-        self._canvas.draw()
-        return np.array(self._canvas.buffer_rgba())[..., :3].copy()
+        canvas = FigureCanvasAgg(self._lettered(shot).figure)
+        canvas.draw()
+        pixels = np.array(np.asarray(canvas.buffer_rgba())[..., :3])
+        # matplotlib would take long over the picture, and hold up the window's thread meanwhile.
+        for left, top, _, part in self._panels(shot.picture):
+            place = pixels[top : top + part.shape[0], left : left + part.shape[1]]
+            place[...] = part[: place.shape[0], : place.shape[1]]
+        return pixels
 
-    def save(self, path: Path) -> None:
-        from matplotlib import rc_context
-        from PIL import Image
-
-        if path.suffix.lower() not in (".pdf", ".svg"):
-            Image.fromarray(self.pixels()).save(path, quality=95)
-            return
-        with rc_context({"savefig.bbox": "standard", "pdf.fonttype": 42}):
-            self._figure.savefig(path, facecolor=self._paper, transparent=False)
-
-    def _panels(self, picture: np.ndarray) -> None:
-        width, height = self._panel
-        for row, titles in enumerate(self._titles):
-            top = self._top - self._above - row * (height + self._above)
-            for column, title in enumerate(titles):
-                left = column * (width + self._gap)
-                axes = self._axes(left, top - height, width, height)
-                part = picture[row * height :, column * width :][:height, :width]
+    def save(self, shot: Shot, path: Path) -> None:
+        suffix = path.suffix.lower()
+        if suffix in (".pdf", ".svg"):
+            pen = self._lettered(shot)
+            for left, top, _, part in self._panels(shot.picture):
+                axes = pen.axes(left, top, *self._panel)
                 axes.imshow(part, interpolation="none", aspect="auto")
                 axes.set_axis_off()
-                if title:
-                    middle = left + width / 2, top + self._above / 2
-                    self._shrink(self._text(*middle, title, "center", "center"), width)
-
-    def _shrink(self, text: Text, width: float) -> None:
-        """To lettering that takes at most this many pixels."""
-        text.set_fontsize(POINTS * min(width / max(text.get_window_extent().width, 1), 1))
-
-    def _legend(self, legend: Legend, left: float, top: float, room: float) -> None:
-        em = self._em
-        lines = textwrap.wrap(legend.title, LETTERS, max_lines=4, placeholder="…")
-        self._text(left, top, "\n".join(lines), va="top")
-        used = (1.25 * len(lines) + 0.7) * em
-        top, room = top - used, max(room - used, em)
-        if isinstance(legend, ColorScale):
-            self._color_bar(legend, left, top, min(room, 14 * em))
-        elif isinstance(legend, Swatches):
-            self._swatches(legend, left, top, room)
+            save_drawing(pen.figure, path)
         else:
-            self._key(legend, left, top, room)
+            options = {"quality": 95} if suffix in (".jpg", ".jpeg") else {}
+            Image.fromarray(self.pixels(shot)).save(path, None, dpi=(self._dpi,) * 2, **options)
 
-    def _color_bar(self, scale: ColorScale, left: float, top: float, height: float) -> None:
-        axes = self._axes(left, top - height, self._em, height)
-        colors = ScalarMappable(Normalize(scale.low, scale.high), ListedColormap(scale.colors))
-        self._figure.colorbar(colors, axes, format="{x:.6g}")
-        axes.spines["outline"].set_edgecolor(self._ink)
-        axes.tick_params(colors=self._ink, labelsize=0.9 * POINTS)
+    def _caption_lines(self, strip_width: int) -> int:
+        """How many the caption needs below the scale bar; 0 if it fits beside it."""
+        if (caption := self._content.caption) is None:
+            return 0
+        room = strip_width / self._em
+        if self._content.scale_bar and text_width(caption) <= 0.75 * room - BAR_LABEL:
+            return 0
+        return len(wrapped(caption, room - EDGE))
 
-    def _swatches(self, swatches: Swatches, left: float, top: float, room: float) -> None:
-        rows = [textwrap.wrap(str(name), LETTERS) or [""] for name in swatches.colors]
-        em = min(0.9 * self._em, room / sum(0.4 + 1.2 * len(lines) for lines in [*rows, ""]))
-        for lines, color in zip(rows, swatches.colors.values(), strict=True):
-            self._box(left, top - em, em, em, color).set(edgecolor="gray", linewidth=0.5)
-            text = self._text(left + 1.4 * em, top, "\n".join(lines), va="top")
-            text.set_fontsize(POINTS * em / self._em)
-            top -= (0.4 + 1.2 * len(lines)) * em
+    def _strip_height(self, strip_width: int) -> int:
+        lines = self._content.scale_bar + self._caption_lines(strip_width)
+        return round((lines * LINE + EDGE) * self._em) if lines else 0
 
-    def _key(self, key: KeyImage, left: float, top: float, room: float) -> None:
-        em, (rows, columns) = self._em, key.image.shape[:2]
-        zoom = min((MARGIN - 3.5) * em / columns, max(room - 2 * em, em) / rows)
-        left, top = left + em, top - em
-        axes = self._axes(left, top - rows * zoom, columns * zoom, rows * zoom)
-        axes.imshow(key.image)
-        axes.set_axis_off()
-        for words, (row, column) in key.labels.items():
-            below = row > rows / 2
-            y = top - row * zoom + (-0.3 if below else 0.3) * em
-            text = self._text(left + column * zoom, y, words, ha="center")
-            text.set(va="top" if below else "bottom", fontsize=0.8 * POINTS)
+    def _panels(self, picture: np.ndarray) -> Iterator[tuple[int, int, str, np.ndarray]]:
+        """The left, the top, the title and the pixels of each."""
+        width, height = self._panel
+        first = self._left + (self._strip_width - self._width) // 2
+        for row, titles in enumerate(self._content.titles):
+            top = self._top + self._above + row * (height + self._above)
+            for column, title in enumerate(titles):
+                part = picture[row * height :, column * width :][:height, :width]
+                yield first + column * (width + self._gap), top, title, part
 
-    def _axes(self, left: float, bottom: float, width: float, height: float) -> Axes:
-        across, up = self._figure.bbox.size
-        return self._figure.add_axes((left / across, bottom / up, width / across, height / up))
+    def _lettered(self, shot: Shot) -> Pen:
+        """On a figure with all but the picture."""
+        em = self._em
+        inches = np.add(self.size, 1e-3) / self._dpi  # matplotlib rounds the size in pixels down.
+        figure = Figure(tuple(inches), self._dpi, facecolor=tuple(self._paper))
+        figure.set_layout_engine("none")
+        pen = Pen(figure, "black" if self._paper[:3] @ (0.3, 0.6, 0.1) > 0.5 else "white")
+        for left, top, title, _ in self._panels(shot.picture):
+            for index, line in enumerate(wrapped(title, self._title_room)[::-1] if title else ()):
+                pen.text(
+                    left + self._panel[0] / 2, top - (0.4 + index * LINE) * em, line, em, "center"
+                )
+        self._strip(pen, shot)
+        if self._content.legends and shot.legends:
+            beside = self._left + self._strip_width + BESIDE * em
+            draw_column(pen, shot.legends, beside, self._top, self._block, em)
+        return pen
 
-    def _text(self, x: float, y: float, words: str, ha: str = "left", va: str = "top") -> Text:
-        across, up = self._figure.bbox.size
-        text = self._figure.text(x / across, y / up, words, parse_math=False, usetex=False)
-        text.set(ha=ha, va=va, color=self._ink, fontsize=POINTS)
-        return text
-
-    def _box(self, x: float, y: float, width: float, height: float, color: object) -> Rectangle:
-        across, up = self._figure.bbox.size
-        box = Rectangle((x / across, y / up), width / across, height / up, linewidth=0)
-        box.set(facecolor=color)
-        self._figure.add_artist(box)
-        return box
+    def _strip(self, pen: Pen, shot: Shot) -> None:
+        em, left = self._em, self._left + EDGE * self._em
+        baseline = self._top + self._height + (EDGE + 0.95) * em
+        end = self._left + min((self._strip_width + self._width) / 2, self._strip_width - EDGE * em)
+        if shot.scale is not None:
+            pixel, unit = shot.scale
+            length, label = scale_bar_length(min(self._width / 4, self._panel[0] / 2) * pixel, unit)
+            start = end - length / pixel
+            pen.box(start, baseline - 0.52 * em, length / pixel, 0.3 * em, pen.ink)
+            pen.text(start - 0.5 * em, baseline, label, em, "right")
+            end = start - (text_width(label) + 1.5) * em
+        if not shot.caption:
+            return
+        lines = [shot.caption]
+        if count := self._caption_lines(self._strip_width):
+            baseline += self._content.scale_bar * LINE * em
+            end = self._left + self._strip_width
+            lines = wrapped(shot.caption, self._strip_width / em - EDGE)
+            lines[count - 1 :] = [" ".join(lines[count - 1 :])]
+        for index, line in enumerate(lines):
+            # A later frame of a movie may have a longer caption than there is room for.
+            fitting = max(end - left, 3 * em) / max(text_width(line), 1)
+            pen.text(left, baseline + index * LINE * em, line, min(em, fitting))

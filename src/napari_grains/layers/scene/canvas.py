@@ -10,7 +10,7 @@ from napari.utils.events import Event
 
 from napari_grains.layers.placement import to_viewer_units
 from napari_grains.layers.scene.borrowing import PLANES, Borrowed, Loan
-from napari_grains.layers.scene.framing import best_grid, field_of_view
+from napari_grains.layers.scene.framing import best_grid, frame_of_layers
 from napari_grains.layers.scene.state import Scene
 
 SPARE_OVERLAY = "napari-grains caption"
@@ -49,7 +49,7 @@ class Canvas:
         viewer, had_panels = self._viewer, self._columns > 0
         if self._scene.plan.in_panels and not had_panels:
             viewer.fit_to_view()
-            count, field = len(self._scene.layers), field_of_view(self._scene)
+            count, field = len(self._scene.layers), frame_of_layers(self._scene).lengths
             self._columns = best_grid(count, viewer.canvas.size, field, False)[1]
         self.borrowed.take(self._late_loans())
         if self._scene.plan.in_panels and not had_panels:

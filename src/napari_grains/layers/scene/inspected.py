@@ -44,8 +44,8 @@ class Inspected:
 
     @cached_property
     def cut(self) -> CutAway | None:
-        axis = self.style.cut_axis
-        return None if axis is None else self.sight.cut(axis, self.style.cut_at)
+        axis, above = self.style.cut_axis, self.scene.cut_keeps_above
+        return None if axis is None else self.sight.cut(axis, self.style.cut_at, above)
 
     @property
     def on_map(self) -> bool:

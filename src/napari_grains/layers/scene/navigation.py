@@ -36,7 +36,10 @@ def come_into_view(scene: Scene, result: Result[Outcome]) -> None:
 
 
 def go_to_grain(scene: Scene) -> None:
-    """Move the slice, the cut and the camera to the selected grain."""
+    """Move the slice, the cut and the camera to the selected grain; with none, the camera back."""
+    if scene.grain is None:
+        _leave_grain(scene)
+        return
     shown, style, isolated = Inspected(scene), scene.style, scene.mode == "isolate"
     if (closeup := shown.closeup) is None:
         return
@@ -46,12 +49,25 @@ def go_to_grain(scene: Scene) -> None:
         return
     come_into_view(scene, shown.result)
     sight, dims, camera = shown.sight, scene.viewer.dims, scene.viewer.scene.camera
+    if shown.result.view_before_grain is None:
+        before: dict[str, object] = {"center": camera.center, "zoom": camera.zoom}
+        shown.result.view_before_grain = dims.displayed, before
     centre = sight.world(closeup.voxel_near_centre())
     dims.set_point(range(dims.ndim - len(centre), dims.ndim), centre.tolist())
     camera.update({"center": tuple(dims.point[axis] for axis in dims.displayed)})
     diagonal = sight.world(closeup.corner + closeup.sides) - sight.world(closeup.corner)
     fill = min(scene.viewer.canvas.size) / np.linalg.norm(diagonal)
     camera.zoom = float(np.clip(camera.zoom, fill * (isolated or SMALLEST_ON_SCREEN), fill))
+
+
+def _leave_grain(scene: Scene) -> None:
+    if (result := scene.active) is None or result.view_before_grain is None:
+        return
+    (displayed, camera), result.view_before_grain = result.view_before_grain, None
+    if displayed == scene.viewer.dims.displayed:
+        scene.viewer.scene.camera.update(camera)
+    else:
+        scene.viewer.fit_to_view()
 
 
 def look_at_three_sides(viewer: ViewerModel) -> None:

@@ -65,14 +65,15 @@ class Sight(NamedTuple):
             found.append(layer_point(self.viewer, self.space, world))
         return np.array(found)
 
-    def cut(self, axis: int | None, share: float) -> CutAway | None:
-        """None unless the three axes of the grid are on screen."""
+    def cut(self, axis: int | None, share: float, above: bool | None = None) -> CutAway | None:
+        """None unless the grid's three axes are on screen. ``above`` fixes the side to keep."""
         space, shown = self.space, self.shown_axes
         if axis is None or sorted(shown) != space.axes or len(shown) != 3:
             return None
         indices = np.zeros(3)
         indices[axis] = share * space.shape[space.axes[axis]] - 0.5
         normal = np.linalg.inv(space.matrix)[space.axes[axis], shown]
-        way = np.copysign(1, normal @ self.viewer.scene.camera.view_direction)
+        facing = normal @ self.viewer.scene.camera.view_direction
+        way = np.copysign(1, facing if above is None else above - 0.5)
         plane = tuple(self.world(indices)[shown].tolist()), tuple((normal * way).tolist())
         return CutAway(axis, float(indices[axis]), bool(way > 0), *plane)

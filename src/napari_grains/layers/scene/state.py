@@ -85,6 +85,8 @@ class Result(Generic[Held]):
     scored: tuple[object, Report] | None = None
     """The key of the pair that was scored last, and its report."""
     scored_columns: tuple[str, ...] = ()
+    view_before_grain: tuple[tuple[int, ...], dict[str, object]] | None = None
+    """The axes on screen and the camera, from before it went to a selected grain."""
 
     # The presenter keeps these up to date.
     slider: int = 0
@@ -164,6 +166,8 @@ class Scene:
     front: "tuple[GrainSurfaces, object] | None" = None
     """The surfaces that are to be seen, with a token of the call that asked for that."""
     paper: Paper | None = None
+    cut_keeps_above: bool | None = None
+    """Holds the cut to one side of the sample. Otherwise it opens towards the camera."""
     density: float = 1.0
     """The screen's pixels for each that napari counts."""
 

@@ -5,8 +5,16 @@ from qtpy.QtCore import QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QImage, QPainter, QPaintEvent
 from qtpy.QtWidgets import QWidget
 
+from napari_grains.crystal.colors import ColorKey
 from napari_grains.layers.drawing.colorings.coloring import OWN
-from napari_grains.layers.drawing.legends import ColorScale, KeyImage, Legend, Swatches, legend_of
+from napari_grains.layers.drawing.legends import (
+    ColorScale,
+    KeyImage,
+    Legend,
+    Swatches,
+    legend_of,
+    split_overbars,
+)
 from napari_grains.layers.results.outcome import Outcome
 from napari_grains.layers.scene.state import NORMAL, Result, Scene
 from napari_grains.quality.report import format_value
@@ -15,6 +23,10 @@ from napari_grains.widgets.common.parts import column, text_label
 WAITING = "The colours come once their values are measured."
 LINE, KEY_HEIGHT, LABEL_WIDTH = 17, 84, 50
 """In pixels: a line of text, the key of the orientations, and the label at a corner of that."""
+
+KEYS_IN_A_ROW, KEY_ROW = 2, KEY_HEIGHT + 2 * LINE + 6
+OVERBAR_RISE = 3
+"""Pixels from the top of a digit to that of its bar."""
 
 LEFT, RIGHT, MIDDLE = (
     side | Qt.AlignmentFlag.AlignVCenter
@@ -62,8 +74,10 @@ class LegendView(QWidget):
         self.legend = legend
         if isinstance(legend, Swatches):
             self.setFixedHeight(LINE * -(-len(legend.colors) // 2))
+        elif isinstance(legend, KeyImage):
+            self.setFixedHeight(KEY_ROW * -(-len(legend.keys) // KEYS_IN_A_ROW) + LINE)
         else:
-            self.setFixedHeight(KEY_HEIGHT + 3 * LINE if isinstance(legend, KeyImage) else 2 * LINE)
+            self.setFixedHeight(2 * LINE)
         self.setVisible(legend is not None)
         self.update()
 
@@ -75,7 +89,7 @@ class LegendView(QWidget):
         elif isinstance(self.legend, Swatches):
             self._paint_swatches(painter, self.legend)
         elif self.legend is not None:
-            self._paint_key(painter, self.legend)
+            self._paint_keys(painter, self.legend)
         painter.end()
 
     def _paint_scale(self, painter: QPainter, scale: ColorScale) -> None:
@@ -96,18 +110,38 @@ class LegendView(QWidget):
             text = self._elided(name, width - LINE - 4)
             painter.drawText(QRectF(left + LINE, top, width - LINE, LINE), LEFT, text)
 
-    def _paint_key(self, painter: QPainter, key: KeyImage) -> None:
-        rows, columns = key.image.shape[:2]
-        zoom = min(KEY_HEIGHT / rows, (self.width() - LABEL_WIDTH) / columns)
-        corner = QPointF((self.width() - zoom * columns) / 2, LINE)
-        box = QRectF(corner.x(), corner.y(), zoom * columns, zoom * rows)
-        painter.drawImage(box, _image(key.image))
-        for name, (line, place) in key.labels.items():
-            at = corner + zoom * QPointF(place, line)
-            top = at.y() if line > rows / 2 else at.y() - LINE
-            painter.drawText(QRectF(at.x() - LABEL_WIDTH / 2, top, LABEL_WIDTH, LINE), MIDDLE, name)
-        title = self._elided(key.title, self.width())
+    def _paint_keys(self, painter: QPainter, legend: KeyImage) -> None:
+        for place, (name, key) in enumerate(legend.keys.items()):
+            width = self.width() / min(len(legend.keys), KEYS_IN_A_ROW)
+            line, across = divmod(place, KEYS_IN_A_ROW)
+            self._paint_key(
+                painter, name, key, QRectF(across * width, line * KEY_ROW, width, KEY_ROW)
+            )
+        title = self._elided(legend.title, self.width())
         painter.drawText(QRectF(0, self.height() - LINE, self.width(), LINE), MIDDLE, title)
+
+    def _paint_key(self, painter: QPainter, name: str, key: ColorKey, room: QRectF) -> None:
+        rows, columns = key.image.shape[:2]
+        zoom = min(KEY_HEIGHT / rows, (room.width() - LABEL_WIDTH) / columns)
+        box = QRectF(0, 0, zoom * columns, zoom * rows)
+        box.moveCenter(room.center())
+        painter.drawImage(box, _image(key.image))
+        painter.drawText(QRectF(room.left(), room.top(), room.width(), LINE), LEFT, name)
+        for label, (line, place) in key.corners.items():
+            at = box.topLeft() + zoom * QPointF(place, line)
+            self._paint_indices(painter, at.x(), at.y() + (LINE if line > rows / 2 else -4), label)
+
+    def _paint_indices(self, painter: QPainter, middle: float, baseline: float, label: str) -> None:
+        """A font's own overbar touches the digit 1, so the bars are drawn as boxes."""
+        metrics, letters = self.fontMetrics(), split_overbars(label)
+        widths = [metrics.horizontalAdvance(letter) for letter, _ in letters]
+        left, bottom = round(middle - sum(widths) / 2), round(baseline)
+        for (letter, has_bar), width in zip(letters, widths, strict=True):
+            painter.drawText(left, bottom, letter)
+            if has_bar:
+                top = bottom - metrics.capHeight() - OVERBAR_RISE
+                painter.fillRect(left + 1, top, width - 2, 1, painter.pen().color())
+            left += width
 
     def _elided(self, text: str, width: int) -> str:
         return self.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, width)

@@ -13,6 +13,8 @@ from qtpy.QtWidgets import QFrame, QSizePolicy, QWidget
 
 from napari_grains.io.atomic import atomic_path
 from napari_grains.io.overwriting import protecting
+from napari_grains.layers.export.drawings import save_drawing
+from napari_grains.layers.export.page import DPI
 from napari_grains.layers.scene.results import open_inputs
 from napari_grains.layers.scene.state import Scene
 from napari_grains.widgets.common import dialogs
@@ -108,11 +110,11 @@ class Plots(QWidget):
         from matplotlib.figure import Figure
 
         if path := dialogs.ask_save_path(self, "Export the plot", self.choice.value, PICTURES):
-            figure = Figure((5, 3.5), layout="constrained")
+            figure = Figure((5, 3.5), DPI, layout="constrained")
             self._fill(figure, "black", "white")
             try:
                 with protecting(open_inputs(self.scene)), atomic_path(Path(path)) as temporary:
-                    figure.savefig(temporary, dpi=300)
+                    save_drawing(figure, temporary)
             except Exception as error:
                 self.failed.emit(error)
 

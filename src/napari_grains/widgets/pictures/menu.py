@@ -5,13 +5,13 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from qtpy.QtCore import Qt
 from qtpy.QtGui import QAction
-from qtpy.QtWidgets import QApplication, QMenu, QPushButton, QSizePolicy
+from qtpy.QtWidgets import QMenu, QPushButton, QSizePolicy
 
-from napari_grains.errors import GrainsError, collected_notes
-from napari_grains.layers.export.figures import FIGURES, require_picture, save_figure
+from napari_grains.errors import GrainsError
+from napari_grains.layers.export.figures import FIGURES, figure_steps
 from napari_grains.layers.export.movies import MOVIES, NOTHING_MOVES, motions, recording
+from napari_grains.layers.export.photographer import require_picture
 from napari_grains.layers.results.outcome import Outcome
 from napari_grains.layers.scene.modes import MODES, mode_named
 from napari_grains.layers.scene.navigation import come_into_view
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 class PicturesButton(QPushButton):
-    """Its dock finds room for ``recorder``, which shows while a movie is made, and for
+    """Its dock finds room for ``recorder``, which shows while a picture is made, and for
     ``banner``, which shows while a mode of this menu hides the other layers.
     """
 
@@ -37,7 +37,7 @@ class PicturesButton(QPushButton):
         self.setStyleSheet("QPushButton { padding-right: 16px; }")  # For the menu's arrow.
         self.recorder = Recorder()
         self.recorder.failed.connect(dock.fail)
-        self.recorder.cancelled_by_user.connect(lambda: dock.say("Cancelled. No movie was saved."))
+        self.recorder.cancelled_by_user.connect(lambda: dock.say("Cancelled. Nothing was saved."))
         self.setMenu(QMenu(self, toolTipsVisible=True))
         self.menu().aboutToShow.connect(self._update_menu)
         self.figure = self._offer(
@@ -81,24 +81,19 @@ class PicturesButton(QPushButton):
 
     def _save_figure(self) -> None:
         require_picture(self._viewer)
-        answers = questions.ask_figure(self._dock, self._scene)
+        answers = questions.ask_figure(self._dock)
         if answers and (path := self._dock.files.ask_path("Save figure", "figure", FIGURES)):
-            QApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
-            try:
-                with collected_notes() as notes:
-                    save_figure(self._viewer, path, **answers)
-            finally:
-                QApplication.restoreOverrideCursor()
-            self._tell_saved(path, notes)
+            steps = figure_steps(self._viewer, path, **answers)
+            self.recorder.record(steps, partial(self._tell_saved, path))
 
     def _save_movie(self) -> None:
         require_picture(self._viewer)
         if not (found := motions(self._scene)):
             raise GrainsError(NOTHING_MOVES)
-        answers = questions.ask_movie(self._dock, self._scene, found)
+        answers = questions.ask_movie(self._dock, found)
         if answers and (path := self._dock.files.ask_path("Save movie", "movie", MOVIES)):
             steps = recording(self._viewer, path, **answers)
-            self.recorder.record(steps, lambda notes: self._tell_saved(path, notes))
+            self.recorder.record(steps, partial(self._tell_saved, path))
 
     def _tell_saved(self, path: str, notes: list[str]) -> None:
         self._dock.say(f"Saved {Path(path).name}.")

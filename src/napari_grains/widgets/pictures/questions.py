@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from magicgui.widgets import CheckBox, FloatSpinBox, SpinBox, Widget
+from magicgui.widgets import CheckBox, Widget
 from qtpy.QtWidgets import QWidget
 
-from napari_grains.layers.export.figures import FIGURE_WIDTH, SIDES, checked_size
 from napari_grains.layers.export.movies import FPS, MOST_FRAMES, MOVIE_WIDTH, SPEEDS, Motion
-from napari_grains.layers.scene.state import Scene
 from napari_grains.widgets.common import dialogs
 from napari_grains.widgets.common.parts import choice, side_by_side
+from napari_grains.widgets.common.remembered import recall, remember
+from napari_grains.widgets.pictures.sizes import Number, PixelSize, PrintSize
 
 MOTIONS = {"time": "The time slider", "turn": "One turn", "slices": "A sweep through the slices"}
 BACKGROUNDS = {"as on screen": "", "white": "white", "black": "black"}
@@ -22,60 +22,52 @@ PARTS = {
     "time": ("Time", "Below the picture, for a series or a growth model"),
 }
 
-_last_answers: dict[str, dict[str, Any]] = {}
 
-
-def ask_figure(parent: QWidget, scene: Scene) -> dict[str, Any] | None:
+def ask_figure(parent: QWidget) -> dict[str, Any] | None:
     """The keywords of `save_figure`; None if the user cancels."""
-    text = "The view is drawn anew at this size, and holds all that the canvas shows."
-    return _ask(parent, scene, "Save figure", text, FIGURE_WIDTH, {})
+    text = "The view is drawn anew at this size, without the empty space around the sample."
+    return _ask(parent, "figure", text, [], PrintSize())
 
 
-def ask_movie(parent: QWidget, scene: Scene, motions: dict[str, Motion]) -> dict[str, Any] | None:
+def ask_movie(parent: QWidget, motions: dict[str, Motion]) -> dict[str, Any] | None:
     """The keywords of `save_movie`; None if the user cancels."""
     tip = "A turn needs the 3D view. A sweep needs a volume in the 2D view, or smooth grains"
     motion = choice("Motion", tip, {MOTIONS[name]: name for name in motions})
-    frames = SpinBox(label="Frames", tooltip="Spread over the motion", min=2, max=MOST_FRAMES)
-    fps = FloatSpinBox(value=FPS, min=SPEEDS[0], max=SPEEDS[1], step=1, label="Frames / s")
-    fps.tooltip = "So many frames play in a second"
+    frames = Number("Frames", "Spread over the motion", (2, MOST_FRAMES), 2)
+    fps = Number("Frames / s", "So many frames play in a second", SPEEDS, FPS, decimals=1)
 
     def offer_frames() -> None:
-        frames.value = min(motions[motion.value].frames, MOST_FRAMES)
-        fps.value = min(FPS, max(frames.value // 3, 1))  # A few scans would flash by.
+        frames.show(motions[motion.value].frames)
+        fps.show(min(FPS, max(frames.value // 3, 1)))  # A few scans would flash by.
 
     motion.changed.connect(offer_frames)
     offer_frames()
-    fields = {"motion": motion, "frames": frames, "fps": fps}
     text = "Each frame is a figure of the view. Afterwards the viewer is as it was."
-    return _ask(parent, scene, "Save movie", text, MOVIE_WIDTH, fields)
+    answers = _ask(
+        parent, "movie", text, [motion, frames.box, fps.box], PixelSize("movie", MOVIE_WIDTH)
+    )
+    return answers and answers | {
+        "motion": motion.value,
+        "frames": int(frames.value),
+        "fps": fps.value,
+    }
 
 
 def _ask(
-    parent: QWidget,
-    scene: Scene,
-    title: str,
-    text: str,
-    width: int,
-    fields: dict[str, Widget],
+    parent: QWidget, kind: str, text: str, lines: list[Widget], size: PixelSize
 ) -> dict[str, Any] | None:
-    last = _last_answers.get(title, {})
-    sides = [
-        SpinBox(value=side, min=SIDES[0], max=SIDES[1], step=100, name=name, tooltip=f"The {name}")
-        for name, side in zip(
-            ("width", "height"), last.get("size") or checked_size(scene, None, width), strict=True
-        )
-    ]
-    size = side_by_side("Pixels", "The width and the height, with lettering and key", *sides)
-    tip = "The lettering is black or white to suit it"
-    background = choice("Background", tip, BACKGROUNDS, value=last.get("background") or "")
+    tip, last = "The lettering is black or white to suit it", recall(f"{kind}/background", "")
+    background = choice(
+        "Background", tip, BACKGROUNDS, value=last if last in BACKGROUNDS.values() else ""
+    )
     parts = {
-        name: CheckBox(value=last.get(name, True), text=words, tooltip=tip)
+        name: CheckBox(value=recall(f"{kind}/{name}", True), text=words, tooltip=tip)
         for name, (words, tip) in PARTS.items()
     }
     ticks = side_by_side("With", "None of these covers a grain", *parts.values())
-    if not dialogs.confirm(parent, title, text, [*fields.values(), size, background, ticks]):
+    if not dialogs.confirm(parent, f"Save {kind}", text, [*lines, *size.lines, background, ticks]):
         return None
-    answers = {name: field.value for name, field in (fields | parts).items()}
-    answers |= {"size": [side.value for side in sides], "background": background.value or None}
-    _last_answers[title] = answers
-    return answers
+    answers = {name: box.value for name, box in (parts | {"background": background}).items()}
+    for name, answer in answers.items():
+        remember(f"{kind}/{name}", answer)
+    return answers | {"background": background.value or None} | size.accept()

@@ -1,4 +1,4 @@
-"""Recording a movie a frame at a time, with progress and Cancel."""
+"""Saving a figure or a movie a step at a time, with progress and Cancel."""
 
 from collections.abc import Callable, Generator
 
@@ -20,7 +20,7 @@ class Recorder(JobBar):
         """A step may wait for napari's slicing, and Qt's events go on meanwhile."""
         self._window: QWidget = self
         self.stop_button.hide()
-        self.text.setText("Recording. Leave the view as it is meanwhile.")
+        self.text.setText("Saving. Leave the view as it is meanwhile.")
 
     @property
     def busy(self) -> bool:
