@@ -119,7 +119,11 @@ def test_plots_hold_the_points_that_were_fitted(foam):
     plot = law_plots(rates)["von Neumann-Mullins"]
     joined = plot.points.merge(rates.grains, on=["time", "id"])
     assert len(joined) == laws["count"][plot.name] > 20
-    assert joined["x"].tolist() == (joined["neighbors"] - 6).tolist()
+    sides = rates.grains.pivot(index="time", columns="id", values="neighbors")
+    mean = ((sides.shift(1) + 2 * sides + sides.shift(-1)) / 4).stack()
+    assert (
+        joined["x"].tolist() == (mean[zip(joined["time"], joined["id"], strict=True)] - 6).tolist()
+    )
     assert laws["r"][plot.name] == pytest.approx(linregress(joined["x"], joined["y"]).rvalue)
     assert np.allclose(plot.line["y"], np.pi / 3 * laws["constant"][plot.name] * plot.line["x"])
     assert not laws["follows"][VELOCITY]
@@ -255,7 +259,8 @@ def test_noisy_curvatures_are_told_and_widen_the_interval():
     faces = grains.iloc[:0].assign(neighbor=0, area=0.0, curvature=0.0, velocity=0.0)
     scans = pd.DataFrame({"time": range(5), "mean_radius": 1.0})
     law = fit_laws(Tables(grains, faces, scans, False), Units("um", "h", 3))["MacPherson-Srolovitz"]
-    assert law.constant == pytest.approx(2 / (1 + 0.8**2), rel=0.1)
+    # The mean over three scans keeps 3/8 of the noise's variance, and that over two a half.
+    assert law.constant == pytest.approx(2 / (1 + 0.425 * 0.8**2), rel=0.05)
     assert law.low < 2 < law.high < 2.4
     assert "Noise in the curvatures lowers" in law.verdict
 

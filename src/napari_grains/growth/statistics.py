@@ -1,20 +1,22 @@
 """How the size parameter varies, and which grains are about to vanish."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import linprog, minimize
-from scipy.special import expit
+from scipy.special import expit, ndtr
 
 from napari_grains.data.moments import Moments
 from napari_grains.data.series import GrainSeries, cut_ids
 from napari_grains.errors import GrainsError
 from napari_grains.fitting.methods.heuristics import heuristic
 from napari_grains.growth.model import GrowthModel
+from napari_grains.growth.true_vanishing import Fates, true_vanishing
 from napari_grains.linking.correspondence import measure_series
-from napari_grains.progress import Progress
+from napari_grains.progress import Progress, part
 
 TERMS = ["intercept", "volume", "gamma"]
 
@@ -25,19 +27,23 @@ def _tables(source: GrainSeries | GrowthModel, progress: Progress | None) -> lis
         if isinstance(source, GrowthModel)
         else measure_series(source, progress)
     )
+    _require_volumes(tables)
+    return tables
+
+
+def _require_volumes(tables: Sequence[Moments]) -> None:
     if any(table.volumes is None for table in tables):
         raise GrainsError(
             "Size variation and disappearance need each grain's volume, which these tables lack. "
             "Assign a volume or radius column, or use voxel maps."
         )
-    return tables
 
 
-def _size_method(tables: list[Moments]) -> str:
+def _size_method(tables: Sequence[Moments]) -> str:
     return "h1" if all(table.covariances is not None for table in tables) else "laguerre"
 
 
-def _grain_rows(times: np.ndarray, tables: list[Moments]) -> pd.DataFrame:
+def _grain_rows(times: np.ndarray, tables: Sequence[Moments]) -> pd.DataFrame:
     """A row for each grain of each scan, but for those that a field of view cuts."""
     method, parts = _size_method(tables), []
     for time, table, following in zip(times, tables, [*tables[1:], None], strict=True):
@@ -121,8 +127,9 @@ class Disappearance:
     coefficients, p_values : by ``intercept``, ``volume`` and ``gamma``; NaN where there is none
     mcfadden_r2 : one minus the log-likelihood over that of the intercept alone
     grains : a row for each grain of each scan: ``time``, ``id``, ``volume``, ``gamma``,
-        ``vanishes`` (1 or 0; NaN in the last scan) and the predicted ``probability``
-    note : why a number is missing, or ""
+        ``vanishes`` (1 or 0; NaN in the last scan, and where a flaw hides it)
+        and the predicted ``probability``
+    note : why a number is missing and what was set aside, or ""
     """
 
     coefficients: pd.Series
@@ -154,12 +161,14 @@ def fit_disappearance(
     """Fit a grain's risk of being absent from the next scan, from its volume and H1's γ.
 
     This is a logistic regression over all grains of all scans but the last. Grains cut by a field
-    of view are left out. For tables without covariances, the volume alone is used.
+    of view are left out. For tables without covariances, the volume alone is used. A grain that
+    comes back has not vanished. Specks, and grains that a scan merged or split, are set aside.
 
     Parameters
     ----------
     series : GrainSeries or GrowthModel
-        Tracked scans. A model serves as well as its series, and is not measured again.
+        Tracked scans. A model serves as well as its series, and is not measured again. But unless
+        `track` gave the ids, only the maps show which grains were merged or split.
     progress : callable, optional
         Called with the share done and a few words. It may raise `Cancelled`.
 
@@ -191,8 +200,16 @@ def fit_disappearance(
     >>> bool(risk.coefficients["volume"] < 0)
     True
     """
-    tables = _tables(series, progress)
-    rows, has_gamma = _grain_rows(series.times, tables), _size_method(tables) == "h1"
+    tables = _tables(series, part(progress, 0, 0.5))
+    return disappearance_of(series, tables, part(progress, 0.5, 1))
+
+
+def disappearance_of(
+    source: GrainSeries | GrowthModel, tables: Sequence[Moments], progress: Progress | None
+) -> Disappearance:
+    """As `fit_disappearance`, with the scans measured already."""
+    _require_volumes(tables)
+    rows, has_gamma = _grain_rows(source.times, tables), _size_method(tables) == "h1"
     if not has_gamma:
         rows["gamma"] = np.nan
     if rows["vanishes"].isna().all():
@@ -200,6 +217,8 @@ def fit_disappearance(
             "A field of view cuts every grain, so none can be seen to vanish. "
             "Use scans that share more of the sample."
         )
+    fates = true_vanishing(rows, source, tables, progress)
+    rows["vanishes"] = fates.vanishes
     observed = rows["vanishes"].notna().to_numpy()
     outcome = rows["vanishes"].to_numpy()[observed]
     design = np.column_stack([np.ones(len(rows)), rows["volume"], rows["gamma"].fillna(1)])
@@ -225,17 +244,56 @@ def fit_disappearance(
 
         with np.errstate(over="ignore", divide="ignore"):
             result = Logit(outcome, design[observed]).fit(disp=False, maxiter=200)
-        coefficients.iloc[used], p_values.iloc[used] = result.params / scales[used], result.pvalues
-        rows["probability"] = expit(design @ result.params)
-        logits, share = design[observed] @ result.params, outcome.mean()
+        weights, chances, misfit = result.params, result.pvalues, None
+        if fates.miss_rate:
+            floors = fates.miss_rate * _chance_of_last_sight(design, fates)[observed]
+            weights, chances, misfit = _fit_above(floors, design[observed], outcome, weights)
+        coefficients.iloc[used], p_values.iloc[used] = weights / scales[used], chances
+        rows["probability"] = expit(design @ weights)
+        logits, share = design[observed] @ weights, outcome.mean()
         null = len(outcome) * (share * np.log(share) + (1 - share) * np.log1p(-share))
-        r2 = 1 + np.logaddexp(0, (1 - 2 * outcome) * logits).sum() / null
+        r2 = 1 + (misfit or np.logaddexp(0, (1 - 2 * outcome) * logits).sum()) / null
         terms = TERMS if has_gamma else TERMS[:2]
         if dropped := [term for k, term in enumerate(terms) if k not in used]:
             note = f"Left out, for not varying on its own: {', '.join(dropped)}."
     if not has_gamma:
         note = f"These tables have no covariances, so the risk is from volume alone. {note}".strip()
-    return Disappearance(coefficients, p_values, float(r2), rows, note)
+    return Disappearance(coefficients, p_values, float(r2), rows, f"{note} {fates.note}".strip())
+
+
+def _chance_of_last_sight(design: np.ndarray, fates: Fates) -> np.ndarray:
+    """For a grain that lives to the next scan, the chance that no later scan would show it."""
+    alive = (fates.vanishes == 0).to_numpy() & ~fates.ending
+    chances = _nearly_certain(design, alive, fates.never_later[alive].astype(float))
+    return np.where(fates.ending, 1, chances)
+
+
+def _fit_above(
+    floors: np.ndarray, design: np.ndarray, outcome: np.ndarray, start: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Logistic regression where a grain that stays seems to vanish with the chance ``floors``.
+
+    It gives the coefficients, their p-values and the negative log-likelihood.
+    """
+    floors = floors.clip(1e-12, 1 - 1e-12)
+    # On orthonormal columns the solver is not misled by γ, which is nearly constant.
+    basis, factor = np.linalg.qr(design)
+
+    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        logits = basis @ weights
+        risks = expit(logits)
+        seeming = floors + (1 - floors) * risks
+        logs = np.where(outcome, np.log(seeming), np.log1p(-floors) - np.logaddexp(0, logits))
+        return -logs.sum(), (risks - outcome * risks / seeming) @ basis
+
+    found = minimize(loss, factor @ start, jac=True, method="BFGS")
+    weights, risks = np.linalg.solve(factor, found.x), expit(basis @ found.x)
+    shares = (1 - floors) * (1 - risks) * risks**2 / (floors + (1 - floors) * risks)
+    back = np.linalg.inv(factor)
+    variances = np.diag(back @ np.linalg.pinv(basis.T * shares @ basis) @ back.T)
+    errors = np.sqrt(variances.clip(0))
+    scores = np.divide(np.abs(weights), errors, out=np.zeros(len(errors)), where=errors > 0)
+    return weights, 2 * ndtr(-scores), float(found.fun)
 
 
 def _independent(design: np.ndarray) -> list[int]:

@@ -33,6 +33,12 @@ NUCLEUS = 0.03
 NOTABLE = 0.1
 """A grain that gains or loses this share of its volume by a flaw has no true rate of growth."""
 
+PIECE = 0.2
+"""A grain that vanishes by growth seldom makes up this share of the one that takes its place."""
+
+OFTEN = 0.005
+"""A flaw that befalls this share of the grains is a habit of the segmentation."""
+
 SPECK = 1.5
 """A grain of no more than this radius, in voxels, comes and goes with the noise of a boundary."""
 
@@ -87,7 +93,11 @@ def events_in(scans: Sequence[Sighting]) -> pd.DataFrame:
     # A piece in a single scan has a host on both sides, which is evidence enough.
     brief = begins & ends & before["part"] & after["part"] & (before["host"] == after["host"])
     pieces = brief | begins & before["odd"]
-    swallowed = ends & after["odd"] & ~pieces
+    # Where the inner scans are often split, so is the first, and a small piece needs no more proof.
+    often = brief.sum() >= max(OFTEN * len(before), PEERS / 2)
+    likely = often & (scan == 0) & after["part"] & (after["within"] >= WITHIN)
+    likely &= after["share"] >= PIECE
+    swallowed = ends & (after["odd"] | likely) & ~pieces
     # If the scans after agree with each other, it is the first scan that is wrong.
     hidden = pieces & ~brief & (scan == 1) & (last > 1)
     spurious = swallowed & (scan == 0) & (last > 1)

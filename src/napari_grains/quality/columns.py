@@ -98,6 +98,12 @@ COLUMNS: dict[str, tuple[str, Power, str]] = {
     "integral_curvature": ("Integral curvature", {2: 0, 3: 1}, "Area times curvature, summed"),
     "one_sided": ("One-sided", 0, "The rate comes from only one adjacent scan"),
     "in_laws": ("In the laws", 0, "Whether it counts in the fitted laws"),
+    "set_aside": ("Set aside", 0, "The first reason why it does not count in the laws"),
+    "against_curvature": (
+        "Against curvature",
+        "%",
+        "Share of the boundary area that moves away from its centre of curvature",
+    ),
     "mean_volume": ("Mean volume", VOLUME, "Of the grains that count"),
     "mean_radius": ("Mean radius", 1, "Of the grains that count"),
     "radius_spread": ("Spread of radii", 1, "Their standard deviation"),

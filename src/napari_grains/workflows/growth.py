@@ -20,7 +20,7 @@ from napari_grains.growth.kinetics.rates import Keep
 from napari_grains.growth.kinetics.result import Kinetics
 from napari_grains.growth.model import GrowthModel
 from napari_grains.growth.population import measured_population, population_curve
-from napari_grains.growth.statistics import Disappearance, fit_disappearance, size_variation
+from napari_grains.growth.statistics import Disappearance, disappearance_of, size_variation
 from napari_grains.growth.validation import FORECAST_SCANS, forecast_table, validate
 from napari_grains.linking.alignment import align
 from napari_grains.linking.manual import ManualLink
@@ -70,7 +70,14 @@ class GrowthResult:
         """With the growth rates and laws: of the maps if there are any, else of the diagrams."""
         keep = Keep(self.settings.keep_surface, self.settings.keep_doubtful)
         with collected_notes():  # They are in the result's own notes.
-            rates = kinetics_of(self.series, self.model, keep, True, ignoring_stop(progress))
+            rates = kinetics_of(
+                self.series,
+                self.model,
+                keep,
+                True,
+                ignoring_stop(progress),
+                self.settings.phase or None,
+            )
         return replace(self, rates=rates)
 
     def relinked(self, settings: GrowthSettings, progress: Progress | None) -> "GrowthResult":
@@ -138,6 +145,7 @@ class GrowthResult:
             "Tracking: merged, split and missed": tracking.events if tracking else None,
             "Tracking: all links": tracking.links if tracking else None,
             "Growth laws": rates and rates.laws,
+            "Growth laws: set aside": rates and rates.set_aside,
             "Rates of the grains": rates and rates.grains,
             "Rates of the boundaries": rates and rates.boundaries,
             "Sizes in each scan": rates and rates.scans,
@@ -203,11 +211,18 @@ def modelled(
     with collected_notes() as more:
         extent = extent_of(series, settings)
         model = fit_growth(series, **settings.model_keywords(), extent=extent, progress=progress)
-    return replace(result_of(model, settings, series, [*notes, *more]), linking_notes=_added(notes))
+    return replace(
+        result_of(model, settings, series, [*notes, *more], part(progress, 1, 1)),
+        linking_notes=_added(notes),
+    )
 
 
 def result_of(
-    model: GrowthModel, settings: GrowthSettings, series: GrainSeries | None, notes: list[str]
+    model: GrowthModel,
+    settings: GrowthSettings,
+    series: GrainSeries | None,
+    notes: list[str],
+    progress: Progress | None = None,
 ) -> GrowthResult:
     notes = [*notes, *_notes_on(model)]
     try:
@@ -215,7 +230,7 @@ def result_of(
     except GrainsError:
         variation = None
     try:
-        disappearance = fit_disappearance(model)
+        disappearance = disappearance_of(series or model, model.moments, ignoring_stop(progress))
         notes += filter(None, [disappearance.note])
     except GrainsError as error:
         disappearance = None

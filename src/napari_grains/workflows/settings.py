@@ -349,6 +349,13 @@ class GrowthSettings(Settings):
         },
         lasting=True,
     )
+    phase: str | None = setting(
+        None,
+        "Phase",
+        "The phase that the growth laws are for; if empty, the one of most volume",
+        "text",
+        "kinetics",
+    )
     keep_surface: bool = setting(
         False,
         "Keep surface grains",

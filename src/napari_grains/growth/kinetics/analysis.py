@@ -1,26 +1,24 @@
 """From a series or a model to its kinetics."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from napari_grains.data.series import GrainSeries, has_voxels
-from napari_grains.errors import GrainsError, Note, collected_notes, warn
+from napari_grains.errors import GrainsError, collected_notes, warn
 from napari_grains.growth.kinetics.laws import Units, fit_laws, law_table
-from napari_grains.growth.kinetics.rates import Keep, Tables, rate_tables
-from napari_grains.growth.kinetics.result import Kinetics
-from napari_grains.growth.kinetics.scans import MeasuredScan, measure_scans, table_method
+from napari_grains.growth.kinetics.notes import FLAT, flaw_notes, selection_notes, source_notes
+from napari_grains.growth.kinetics.phases import choose_phase, ids_of_phase
+from napari_grains.growth.kinetics.rates import Keep, rate_tables
+from napari_grains.growth.kinetics.result import Kinetics, set_aside_table
+from napari_grains.growth.kinetics.scans import events_of, measure_scans, table_method
 from napari_grains.growth.model import GrowthModel
 from napari_grains.linking.correspondence import require_series
 from napari_grains.progress import Progress, part, tell
-
-FLAT = ("laguerre", "voronoi")
-"""The methods whose faces are planes, whatever the grains' are."""
 
 
 def kinetics(
     source: GrainSeries | GrowthModel,
     *,
+    phase: str | int | None = None,
     keep_surface: bool = False,
     keep_doubtful: bool = False,
     trust_ids: bool = False,
@@ -31,7 +29,10 @@ def kinetics(
     A rate is the slope of the parabola through a scan and the scans before and after it, so the
     times may be uneven. At the first and last scan, and where a grain appears or vanishes, it is
     the slope to the one scan that there is. Such one-sided rates count in the laws only if the
-    series has two scans.
+    series has two scans. Each law compares a rate with the mean of its cause over the same time.
+
+    The scans need no cleaning, and are not changed. Specks, small holes, other phases and grains
+    that a scan merged, split or missed are kept out of the laws, and counted in ``set_aside``.
 
     Parameters
     ----------
@@ -39,6 +40,9 @@ def kinetics(
         Aligned scans in which a grain keeps its id. Maps are measured on their voxels, two scans
         at a time. For tables and for a model, volumes are the measured ones, but faces are those
         of each scan's diagram, which gives much weaker laws. So pass the maps if there are any.
+    phase : str or int, optional
+        The phase that the laws are for, as the attribute ``phase`` names it. By default it is the
+        one of most volume.
     keep_surface : bool
         Keep in the laws the grains that touch the sample's surface or are cut by a field of view.
     keep_doubtful : bool
@@ -51,13 +55,15 @@ def kinetics(
     Returns
     -------
     Kinetics
-        The tables ``grains``, ``boundaries``, ``scans`` and ``laws``, and ``notes``. Read each
-        law's ``verdict`` before its constant: measured metals often follow none of them.
+        The tables ``grains``, ``boundaries``, ``scans``, ``laws`` and ``set_aside``, and
+        ``notes``. Read each law's ``verdict`` before its constant: measured metals often follow
+        none of them.
 
     Raises
     ------
     GrainsError
-        If the scans are not aligned or not tracked; `align` and `track` mend that.
+        If the scans are not aligned or not tracked; `align` and `track` mend that. If no grain is
+        of the ``phase``.
 
     Examples
     --------
@@ -74,14 +80,14 @@ def kinetics(
     """
     keep = Keep(bool(keep_surface), bool(keep_doubtful))
     if isinstance(source, GrowthModel):
-        return kinetics_of(None, source, keep, progress=progress)
+        return kinetics_of(None, source, keep, progress=progress, phase=phase)
     if not isinstance(source, GrainSeries):
         raise GrainsError(
             f"Kinetics need a GrainSeries or a GrowthModel, not an object of type "
             f"{type(source).__name__}. Make one with GrainSeries(scans, times), or use boundaries "
             "for one scan."
         )
-    return kinetics_of(source, None, keep, trust_ids, progress)
+    return kinetics_of(source, None, keep, trust_ids, progress, phase)
 
 
 def kinetics_of(
@@ -90,6 +96,7 @@ def kinetics_of(
     keep: Keep,
     trust_ids: bool = False,
     progress: Progress | None = None,
+    phase: str | int | None = None,
 ) -> Kinetics:
     """As `kinetics`, for a model with its series: by the maps if there are any, else the model."""
     if model is not None and (series is None or not has_voxels(series)):
@@ -104,72 +111,25 @@ def kinetics_of(
     assert series is not None
     require_series(series)
     with collected_notes() as notes:
-        scans = measure_scans(
-            series, model, trust_ids or model is not None, part(progress, 0, 0.95)
-        )
+        wanted = None if phase is None else ids_of_phase(series.scans, phase)
+        trusted = trust_ids or model is not None
+        scans = measure_scans(series, model, trusted, wanted, part(progress, 0, 0.95))
         method = None if has_voxels(series) else model.method if model else table_method(series)
         if method in FLAT:
             for scan in scans:
                 scan.faces.curvatures[:] = np.nan
         tell(progress, 0.95, "Fitting the laws")
-        tables = rate_tables(series, scans, keep)
+        chosen = choose_phase([scan.moments for scan in scans], phase)
+        events = events_of(series, scans)
+        tables = rate_tables(series, scans, keep, chosen.members, events)
     for note in notes:
         warn(note)
     units = Units(scans[0].moments.unit, series.time_unit, scans[0].grid.ndim)
     laws = fit_laws(tables, units)
-    notes += _source_notes(method, scans) + _selection_notes(tables, keep)
+    set_aside = set_aside_table(tables, scans, events, laws)
+    notes += source_notes(method, scans) + selection_notes(tables, keep)
+    notes += flaw_notes(tables, scans, chosen, events, laws)
     if series.alignment is not None and series.alignment.size_note:
         notes.append(series.alignment.size_note)
     tell(progress, 1, "Fitting the laws")
-    return Kinetics(*tables[:3], law_table(laws), tuple(notes), laws, units)
-
-
-def _source_notes(method: str | None, scans: Sequence[MeasuredScan]) -> list[str]:
-    if method is None:
-        return []
-    notes = [
-        f"There are no voxels here, so faces, neighbours and velocities come from each scan's "
-        f"{method} diagram. "
-        + (
-            "Its faces are flat, so there is no curvature."
-            if method in FLAT
-            else "That weakens the laws of curvature and lowers their Mγ."
-        )
-        + " Use the maps if there are any."
-    ]
-    if any(scan.moments.volumes is None for scan in scans):
-        notes.append(
-            "The tables have no volumes, so there are no sizes and no growth rates. "
-            "Assign a volume or radius column."
-        )
-    return notes
-
-
-def _selection_notes(tables: Tables, keep: Keep) -> list[str]:
-    grains, notes = tables.grains, list[str]()
-    if not keep.surface and (share := (grains["touches_surface"] | ~grains["in_mean_size"]).mean()):
-        text = (
-            f"Grains at the sample's surface or cut by a field of view ({share:.1%}) are left out "
-            "of the laws"
-            + (
-                ". So few others remain that those at the surface do count in the mean size."
-                if tables.sized_at_surface
-                else " and the mean size. Large grains reach the surface most, so that mean is "
-                "too low and the exponent too high."
-            )
-            + " To keep them, tick “Keep surface grains” (in a script, keep_surface=True; "
-            "in batch, --keep-surface)."
-        )
-        notes.append(Note(text, keep_surface=True))
-    if not keep.doubtful and (share := grains["doubtful"].mean()):
-        text = (
-            f"Grains with a doubtful link ({share:.1%}) are left out of the laws. "
-            "To keep them, tick “Keep doubtful links” (in a script, keep_doubtful=True; "
-            "in batch, --keep-doubtful)."
-        )
-        notes.append(Note(text, keep_doubtful=True))
-    if len(tables.scans) == 2:
-        notes.append("There are only two scans, so both get the mean rate between them.")
-    if tables.boundaries["curvature"].notna().any() and not tables.boundaries["in_laws"].any():
-        notes.append("No boundary is large enough, and sure enough in three scans, for its law.")
-    return notes
+    return Kinetics(*tables[:3], law_table(laws), tuple(notes), laws, units, set_aside)

@@ -41,6 +41,10 @@ def fit_exponent(grains: pd.DataFrame) -> Exponent:
     times, scan = np.unique(grains["time"], return_inverse=True)
     ids, grain = np.unique(grains["id"], return_inverse=True)
     radii = grains["radius"].to_numpy()
+    # In the order of their histories, the grains get the same draws however they are numbered.
+    histories = np.zeros((len(times), len(ids)))
+    histories[scan, grain] = radii
+    grain = np.argsort(np.lexsort(histories))[grain]
     means = np.bincount(scan, radii) / np.bincount(scan)
     elapsed, sizes = (times - times[0]) / np.ptp(times), means / means[0]
 

@@ -10,6 +10,12 @@ CONFIDENCE = 0.95
 WEAK = 0.3
 """The least r of a trend."""
 FEWEST_REPEATS = 20
+"""Fewer grains or faces than this tell nothing of the noise."""
+
+WILD = 5.0
+"""In standard deviations of the bulk. Normal scatter puts under one point in a million so far."""
+MOST_WILD = 0.05
+"""If a larger share of the points lies that far out, the rest of them belong to the data."""
 
 
 class Slope(NamedTuple):
@@ -67,23 +73,44 @@ def fit_slope(x: np.ndarray, y: np.ndarray, weights: np.ndarray, owners: np.ndar
     shares = np.bincount(pairs, leverage) / leverage.sum()
     effective = min(independent, 1 / (shares**2).sum())
     reach = student(max(effective - 1, 1)) * error if independent >= 3 else np.nan
-    r = correlation(x, y)
+    if owners.shape[1] == 2:
+        # The signs of a face depend on which grain has the lower id, so it counts both ways round.
+        x, y = (np.concatenate([values, -values]) for values in (x, y))
+    r = correlation(x, y) if len(residuals) >= 3 else np.nan
     explained = np.nan if np.isnan(r) else 1 - (residuals**2).mean() / y.var()
     return Slope(slope, slope - reach, slope + reach, r, explained, independent)
 
 
-def flattening(x: np.ndarray, y: np.ndarray, weights: np.ndarray, repeat: np.ndarray) -> float:
-    """The factor, 1 or more, by which noise in x has lowered the slope.
+def wild_points(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Which few points lie far from the line through the origin that most points follow."""
+    sloped = x != 0
+    if sloped.sum() < 1 / MOST_WILD:
+        return np.zeros(len(x), bool)
+    # The weights are capped, so that a wild x cannot take the median with it.
+    weights = np.minimum(np.abs(x), np.quantile(np.abs(x[sloped]), 0.9))[sloped]
+    ratios = y[sloped] / x[sloped]
+    order = np.argsort(ratios)
+    slope = ratios[order][np.searchsorted(weights[order].cumsum(), weights.sum() / 2)]
+    misses = np.abs(y - slope * x)
+    # Of normal scatter, 80% lies within 1.28 standard deviations.
+    bulk, most = np.quantile(misses, [0.8, 1 - MOST_WILD])
+    return misses > max(WILD * bulk / 1.28, most, 1e-9 * np.abs(y).max()) * (1 + 1e-9)
 
-    ``repeat`` measures x again with other noise, or is NaN, and serves as an instrumental
-    variable. Where it is too scarce or too unlike x to tell, the factor is 1.
+
+def signal_share(
+    x: np.ndarray, repeats: np.ndarray, weights: np.ndarray, owners: np.ndarray
+) -> Slope:
+    """The share of the mean square of x that is no noise, by which the slope has been multiplied.
+
+    ``repeats`` (n, 2) measure x twice with independent noise, so their product holds none of it.
     """
-    x, y, weights, repeat = (values[~np.isnan(repeat)] for values in (x, y, weights, repeat))
-    if (
-        len(x) < FEWEST_REPEATS
-        or not correlation(x, repeat) >= WEAK
-        or not correlation(x, y) >= WEAK
-    ):
-        return 1.0
-    plain = (weights * x) @ y / ((weights * x) @ x)
-    return max(float((weights * repeat) @ y / ((weights * repeat) @ x) / plain), 1.0)
+    products = np.divide(repeats.prod(axis=1), x, out=np.zeros(len(x)), where=x != 0)
+    return fit_slope(x, products, weights, owners)
+
+
+def highest_slope(slope: Slope, signal: Slope) -> float:
+    """The upper end of the interval, allowing for noise in x; infinite if that has no bound."""
+    if signal.independent < FEWEST_REPEATS or not signal.low > 0:
+        return np.inf
+    reach = np.hypot(slope.high - slope.value, slope.value * (signal.value / signal.low - 1))
+    return max(slope.high, (slope.value + reach) / signal.value)

@@ -20,8 +20,9 @@ FORECAST = (
     "as far ahead as it beats “nearest scan”, which is a copy of the last scan that it saw."
 )
 POPULATION = (
-    "Points are measured, and lines are the model's estimate between them. The mean leaves out "
-    "grains that a field of view cuts, but not those at the surface."
+    "Points are measured, and lines are the model's estimate between them. The mean diameter "
+    "here leaves out only grains that a field of view cuts. Unlike the mean radius of the growth "
+    "laws, it keeps those at the surface."
 )
 VOLUME = "The cell is what you see in the viewer. It need not have its grain's volume."
 CUT = "A field of view cuts this grain, so only a part of it is measured."
@@ -29,11 +30,15 @@ RELATIVE_SIZES = "The curves lie on one another if growth changes only the scale
 SIZES = "The radius is that of the ball (in 2D, the disc) of the grain's size."
 
 LAWS = {
-    EXPONENT: "The mean radius to the power n rises steadily with time. Ideal growth has n = 2.",
-    HILLERT: f"Grains above a critical radius Rc grow, and the others shrink. {MOBILITY}",
-    GRAIN_LAW[2]: f"Grains with more than six sides grow, and those with fewer shrink. {MOBILITY}",
-    GRAIN_LAW[3]: f"A grain shrinks as fast as its faces bulge, taken together. {MOBILITY}",
-    VELOCITY: f"A boundary moves towards its centre of curvature. {MOBILITY}",
+    EXPONENT: "The law predicts that a power n of the mean radius rises steadily with time, with "
+    "n = 2 for ideal growth. This mean leaves out specks, other phases and, unless they are kept, "
+    "surface grains.",
+    HILLERT: "The law predicts that grains above a critical radius Rc grow, and the others shrink.",
+    GRAIN_LAW[2]: "The law predicts that grains with more than six sides grow, and those with "
+    "fewer shrink.",
+    GRAIN_LAW[3]: "The law predicts that a grain shrinks as fast as its faces bulge, taken "
+    "together.",
+    VELOCITY: "The law predicts that a boundary moves towards its centre of curvature.",
 }
 
 TABLES = {
@@ -45,4 +50,5 @@ TABLES = {
     "Alignment: cut grains": "These reach beyond the region that all scans share.",
     "Tracking: doubtful links": "Click a row, and look at that link under Links.",
     "Growth laws": f"Read a law's verdict before its constant. {MOBILITY}",
+    "Growth laws: set aside": "What the laws leave out and why, summed over the scans.",
 }

@@ -31,7 +31,11 @@ if TYPE_CHECKING:
 
 VOLUME, HISTORY = "Volume of the selected grain", "History of the selected grain"
 FORECAST = "Forecast: how far ahead"
-KEEP = {name: spec for name, spec in declared(GrowthSettings).items() if spec.step == "kinetics"}
+KEEP = {
+    name: spec
+    for name, spec in declared(GrowthSettings).items()
+    if (spec.step, spec.kind) == ("kinetics", "switch")
+}
 
 
 class PlotTab(Plots):
@@ -154,7 +158,7 @@ class PlotTab(Plots):
         law = law_plots(outcome.rates)[name]
         self._timed = name == EXPONENT
         self._points = law.points if "id" in law.points and len(law.points) else None
-        self.caption.setText(f"{rate_plots.law_in_words(law)}\n{captions.LAWS[name]}")
+        self.caption.setText(rate_plots.law_in_words(law))
         return rate_plots.law(outcome, law, axes)
 
     def _grain_history(self, axes: "Axes") -> pd.DataFrame | None:

@@ -11,7 +11,7 @@ from napari_grains.growth.kinetics.views import size_distributions
 from napari_grains.layers.results.growth import GrowthOutcome
 from napari_grains.quality.report import heading
 from napari_grains.widgets.common.plots import literal
-from napari_grains.widgets.growth import plots
+from napari_grains.widgets.growth import captions, plots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,10 +23,18 @@ MANY_POINTS = 2000
 
 
 def law(outcome: GrowthOutcome, fitted: Law, axes: "Axes") -> pd.DataFrame:
+    """What was set aside is drawn in grey."""
+    from matplotlib.lines import Line2D
+
     points, line = fitted.points, fitted.line
     many = len(points) > MANY_POINTS
     size, alpha = (2, 0.4) if many else (5, 0.8)
     dots = partial(axes.plot, ms=size, alpha=alpha, mew=0, rasterized=many)
+    if fitted.aside is not None and len(fitted.aside):
+        # The view is that of the fitted points, which a wild one would squeeze into a corner.
+        grey = Line2D(*fitted.aside[["x", "y"]].to_numpy().T, ls="", marker="o", ms=size, mew=0)
+        grey.set(color=plots.GREY, alpha=alpha / 2, rasterized=many, zorder=1)
+        (axes.add_artist if len(points) else axes.add_line)(grey)
     dots(points["x"], points["y"], "o", color=plots.BLUE)
     axes.plot(line["x"], line["y"], "-" if fitted.follows else "--", color=plots.ORANGE)
     axes.set_xlabel(literal(fitted.x_title))
@@ -37,15 +45,23 @@ def law(outcome: GrowthOutcome, fitted: Law, axes: "Axes") -> pd.DataFrame:
 
 
 def law_in_words(fitted: Law) -> str:
-    """The verdict comes first, for the constant may mean nothing."""
-    if np.isnan(fitted.constant):
-        return fitted.verdict
-    figures = f"{fitted.symbol} = {fitted.constant:.3g} {fitted.unit}".strip()
-    if not np.isnan(fitted.low):
-        figures += f" (95% interval {fitted.low:.3g} to {fitted.high:.3g})"
-    if not np.isnan(fitted.r):
-        figures += f", r = {fitted.r:.2f}"
-    return f"{fitted.verdict} {figures}, from {len(fitted.points):,} points."
+    """What the law predicts, one verdict with its reason, and the constant if it means anything."""
+    words = [captions.LAWS[fitted.name], fitted.verdict]
+    if fitted.has_constant:
+        figures = f"{fitted.symbol} = {fitted.constant:.3g} {fitted.unit}".strip()
+        if np.isinf(fitted.high):
+            figures += f" (95% interval from {fitted.low:.3g}, with no upper limit)"
+        elif not np.isnan(fitted.low):
+            figures += f" (95% interval {fitted.low:.3g} to {fitted.high:.3g})"
+        if not np.isnan(fitted.r):
+            figures += f", r = {fitted.r:.2f}"
+        words.append(f"{figures}, from {len(fitted.points):,} points.")
+        words += [captions.MOBILITY] * (fitted.symbol == "Mγ")
+    if not np.isnan(fitted.against):
+        words.append(f"Of the boundary area, {fitted.against:.0%} moves against its curvature.")
+    if fitted.aside is not None and len(fitted.aside):
+        words.append(f"Grey points ({len(fitted.aside):,}) were set aside.")
+    return " ".join(words)
 
 
 def distributions(outcome: GrowthOutcome, relative: bool, axes: "Axes") -> pd.DataFrame:
