@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import dask.array as da
 import numpy as np
@@ -10,8 +11,15 @@ from common import SHAPE, best_time, data_folder, large_map, peak_memory, show
 
 import napari_grains as ng
 
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import flowing
+
 SPACINGS = [(1, 1, 1), (2, 1, 1)]
 SIDE = 48
+TOGETHER = [flaw for flaw in flowing.LEVELS if flaw is not flowing.rough]
+CASES = {flaw.__name__: [flaw] for flaw in flowing.LEVELS} | {"all but rough": TOGETHER}
+RUNS = {"2D": ((384, 384), 900, 7, 4, 4.0), "3D": ((64, 64, 64), 300, 5, 2, 2.5)}
+TOLERANCES = [0.1, 0.08, 0.05]
 RNG = np.random.default_rng(0)
 
 
@@ -185,7 +193,63 @@ def ice(data):
         show_law("  with the grains at the surface", ng.kinetics(tracked, keep_surface=True), 0)
 
 
+def laws_of(frames, times):
+    return ng.kinetics(flowing.series(frames, times)).laws
+
+
+def flaws_in_the_flow(data):
+    scans = ng.read(data / "series" / "curvature_flow.tif", periodic=True).scans
+    frames, times = np.array([scan.labels for scan in scans], np.int32), np.arange(21) * 60.0
+    inputs = {"clean": (frames[1:10], times[1:10])}
+    for name, flaws in CASES.items():
+        inputs[f"{name}, twice the level"] = flowing.spoiled(frames[1:10], flaws, 2), times[1:10]
+    for chosen in [0, 4, 10, 20], [1, 12]:
+        inputs[f"frames {chosen}"] = frames[chosen], times[chosen]
+    for name, (own, when) in inputs.items():
+        laws = laws_of(list(own), when).itertuples()
+        figures = (f"{w.constant:.2f} ({w.low:.2f} to {w.high:.2f}) {w.follows}" for w in laws)
+        risk = ng.fit_disappearance(flowing.series(list(own), when)).coefficients["volume"]
+        print(f"flow, {name}: {' | '.join(figures)} | risk by volume {risk:.3f}", flush=True)
+
+    grains = ng.kinetics(flowing.series(list(frames[1:10]), times[1:10])).grains
+    sides, rates = (
+        grains.pivot(index="time", columns="id", values=name)
+        for name in ("neighbors", "growth_rate")
+    )
+    causes = (sides - 6).where((sides == sides.shift(1)) & (sides == sides.shift(-1))) * np.pi / 3
+    slope = np.nansum(causes * rates) / np.nansum(causes**2)
+    show("flow: Mγ of the grains whose sides do not change", f"{slope:.2f}")
+
+
+def many_runs(name, seeds=40):
+    """Each seed has its own flow, and its own flaws at twice the level."""
+    rows = []
+    for seed in range(seeds):
+        frames, times = flowing.flow(*RUNS[name], seed=seed)
+        clean = laws_of(frames, times)
+        for case, flaws in CASES.items():
+            found = laws_of(flowing.spoiled(frames, flaws, 2, seed), times)
+            errors = found["constant"] / clean["constant"] - 1
+            rows.append(
+                found[["law"]].assign(
+                    case=case,
+                    error=errors,
+                    near=errors.abs() <= [*TOLERANCES, np.nan],
+                    held=clean["constant"].between(found["low"], found["high"]),
+                    verdict=found["follows"] == clean["follows"],
+                    exists=clean["constant"].notna(),
+                )
+            )
+    summary = pd.concat(rows).groupby(["law", "case"], sort=False)
+    sums = summary[["exists", "near", "held", "verdict"]].sum()
+    print(f"{name}, {seeds} seeds; the interval should hold the clean value 85% of the time")
+    print(sums.assign(median_error=summary["error"].median().round(3)).sort_index().to_string())
+
+
 if __name__ == "__main__":
+    flaws_in_the_flow(data_folder())
+    for run in RUNS:
+        many_runs(run, 4 if "--small" in sys.argv else 40)
     closed_forms()
     speed((150, 120, 120) if "--small" in sys.argv else SHAPE)
     rough_boundaries(data_folder(), public_series(data_folder()))

@@ -219,7 +219,8 @@ def _judged(slope: Slope, signal: Slope | None, things: str) -> tuple[str, bool]
         lost = f"{1 - max(signal.value, 0):.0%} of their variance does not recur in the next scan"
         return f"The curvatures are too noisy to judge it: {lost}.", False
     if slope.r < WEAK or not slope.low > 0:
-        return f"{REFUTED}: {share}, so there is no Mγ to report.", False
+        reason = "their trend is the opposite" if slope.high < 0 else share
+        return f"{REFUTED}: {reason}, so there is no Mγ to report.", False
     return f"The data show its trend, but do not follow it: {share}.{noise}", False
 
 
