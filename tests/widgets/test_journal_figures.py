@@ -18,7 +18,8 @@ from qtpy.QtWidgets import QAbstractSpinBox, QCheckBox, QComboBox, QWidget
 from scipy import ndimage
 
 from napari_grains.crystal.colors import ipf_key
-from napari_grains.layers import add_fit, save_figure, save_movie
+from napari_grains.errors import GrainsError
+from napari_grains.layers import add_fit, save_figure, save_movie, side_by_side
 from napari_grains.layers.drawing.legends import KeyImage
 from napari_grains.layers.export.page import Page
 from napari_grains.layers.export.sheet import Content, Sheet, Shot
@@ -75,6 +76,10 @@ def test_each_format_records_its_width_and_has_no_blank_rows(window, tmp_path):
     ]:
         with Image.open(saved(".png", **size)) as image:
             assert (image.width, image.info["dpi"][0]) == pytest.approx(expected, abs=0.02)
+    with pytest.raises(GrainsError, match="no room for the picture"):
+        saved(".png", size=(2000, 64), dpi=600)
+    for size in [(64, 64), (3000, 64), (64, 900)]:
+        assert iio.imread(saved(".png", size=size)).shape == (*size[::-1], 3)
 
 
 @pytest.mark.parametrize("ndisplay", [2, 3])
@@ -176,8 +181,8 @@ def typing(numbers):
         ({}, 2126, 90),
         ({"Pixels across": "2400", "Pixels down": "1800"}, (2400, 1800), 90),
         ({"Pixels across": "99999", "Pixels down": "5"}, (16_384, 64), 90),
-        ({"Width (mm)": "127", "Resolution (dpi)": "300"}, 1500, 127),
-        ({"Width (mm)": "30", "Pixels across": "9600"}, 9600, 50.8),
+        ({"Width": "127", "Resolution": "300"}, 1500, 127),
+        ({"Width": "30", "Pixels across": "9600"}, 9600, 50.8),
     ],
 )
 def test_limits_apply_when_typing_ends_and_answers_are_kept(qtbot, typed, size, width_mm):
@@ -196,6 +201,27 @@ def test_limits_apply_when_typing_ends_and_answers_are_kept(qtbot, typed, size, 
     assert questions.ask_figure(parent) == answers
 
 
+@pytest.mark.parametrize("panels", [False, True])
+def test_a_3d_figure_from_a_dock_is_that_of_a_script(window, answer_save, tmp_path, panels):
+    add_fit(window, window.add_labels(truth.random_map().labels))
+    window.window.add_dock_widget(panel := FitDiagram(window))
+    window.dims.ndisplay, camera = 3, window.scene.camera
+    camera.set_view_direction((-0.4, -0.7, -0.5), (1, 0, 0))
+    window.fit_to_view()
+    if panels:
+        side_by_side(window)
+    settle(panel)
+    window.screenshot()
+    before, path = (*camera.center, camera.zoom), answer_save("dock.png")
+    in_next_dialog(typing({"Width": "127", "Resolution": "100"}))
+    panel.pictures.figure.trigger()
+    settle(panel)
+    window.screenshot()
+    assert (*camera.center, camera.zoom) == pytest.approx(before)
+    expected = iio.imread(save_figure(window, tmp_path / "script.png", width_mm=127, dpi=100))
+    assert (iio.imread(path) != expected).mean() < 0.002
+
+
 def test_a_figure_can_be_cancelled_while_it_is_written(
     window, answer_save, tmp_path, qtbot, monkeypatch
 ):
@@ -212,7 +238,7 @@ def test_a_figure_can_be_cancelled_while_it_is_written(
     window.window.add_dock_widget(panel := FitDiagram(window))
     (path := answer_save("figure.png")).write_bytes(b"earlier")
     files = set(tmp_path.iterdir())
-    in_next_dialog(typing({"Resolution (dpi)": "100"}))
+    in_next_dialog(typing({"Resolution": "100"}))
     panel.pictures.figure.trigger()
     qtbot.waitUntil(writing.is_set, timeout=60_000)
     click(panel.pictures.recorder.cancel_button)

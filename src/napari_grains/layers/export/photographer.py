@@ -152,6 +152,8 @@ class Photographer:
         """A picture at the canvas's own size shows the screen's density, and what is empty."""
         canvas = np.array(self._viewer.canvas.size)
         with self._on_paper(canvas) as zoom:
+            if crop and self._viewer.canvas.grid.enabled:
+                self._viewer.screenshot()  # napari lays out panels by painting them.
             picture = self._viewer.screenshot()
         # A dense screen has several pixels for each that napari counts.
         self._scene.density = max(round(4 * len(picture) / canvas[0]) / 4, 1)

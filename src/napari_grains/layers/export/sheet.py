@@ -12,6 +12,7 @@ from PIL import Image
 
 from napari_grains.data.checks import require_memory
 from napari_grains.data.units import METRES, unit_symbol
+from napari_grains.errors import GrainsError
 from napari_grains.layers.drawing.legends import Legend
 from napari_grains.layers.export.drawings import save_drawing
 from napari_grains.layers.export.legend_column import column_height, column_width, draw_column
@@ -26,8 +27,8 @@ LINE, GAP, EDGE, BESIDE = 1.3, 0.3, 0.2, 0.8
 page, and between the picture and its legends.
 """
 
-BAR_LABEL, LEAST_STRIP = 5.5, 16
-"""In the same measure, the room for the scale bar's label, and for all of a narrow strip."""
+BAR_LABEL, LEAST_STRIP, LEAST_PANEL = 5.5, 16, 3
+"""In the same measure, the room for the scale bar's label, for a narrow strip, and for a panel."""
 
 TALLEST = 2
 """A picture is at most so many times as high as the page is wide, unless a height is given."""
@@ -94,6 +95,11 @@ class Sheet:
         self._title_room = widest / em
         most = page.height or min(TALLEST * width, SIDES[1])
         tallest = (most - self._strip_height(room)) // rows - self._above
+        if page.dpi and min(widest, tallest) < LEAST_PANEL * em:
+            raise GrainsError(
+                "At this size the lettering leaves no room for the picture. "
+                "Choose a greater width or height, or leave out the key."
+            )
         across = max(min(widest, round(tallest / content.aspect)), 1)
         self._panel = across, max(min(tallest, round(across * content.aspect)), 1)
         self.picture_size = self._panel[0] * columns, self._panel[1] * rows

@@ -35,7 +35,7 @@ class PicturesButton(QPushButton):
         self.setToolTip("Save a figure or a movie, or see the result beside its scan")
         self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
         self.setStyleSheet("QPushButton { padding-right: 16px; }")  # For the menu's arrow.
-        self.recorder = Recorder()
+        self.recorder = Recorder(dock.viewer)
         self.recorder.failed.connect(dock.fail)
         self.recorder.cancelled_by_user.connect(lambda: dock.say("Cancelled. Nothing was saved."))
         self.setMenu(QMenu(self, toolTipsVisible=True))

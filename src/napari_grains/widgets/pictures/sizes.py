@@ -88,9 +88,11 @@ class PrintSize(PixelSize):
         super().__init__("figure", pixels_across(COLUMN_MM, DPI))
         tip = "On paper, where the lettering has 7 to 8 points. A column is about 90, a page 180"
         width = recall("figure/width_mm", COLUMN_MM)
-        self._mm = Number("Width (mm)", tip, WIDTHS_MM, width, 5, decimals=1)
+        self._mm = Number("Width", tip, WIDTHS_MM, width, 5, decimals=1)
+        self._mm.box.native.setSuffix(" mm")
         tip = "Pixels to an inch, which the file records. Journals ask for 300 to 600"
-        self._dpi = Number("Resolution (dpi)", tip, RESOLUTIONS, DPI, 50)
+        self._dpi = Number("Resolution", tip, RESOLUTIONS, DPI, 50)
+        self._dpi.box.native.setSuffix(" dpi")
         self.lines[:0] = self._mm.box, self._dpi.box
         self._mm.on_edit = self._dpi.on_edit = self._follow_paper
         self._width.on_edit = self._follow_pixels
