@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import napari_grains as ng
 from napari_grains.growth.kinetics import reasons as why
 from napari_grains.growth.kinetics import tidying
-from napari_grains.growth.kinetics.slopes import wild_points
+from napari_grains.growth.kinetics.slopes import fit_slope, highest_slope, signal_share, wild_points
 from napari_grains.growth.kinetics.views import law_plots
 
 EXPONENT, HILLERT, OF_GRAINS, VELOCITY = range(4)
@@ -140,7 +140,7 @@ def test_mobilities_that_differ_widely_are_told():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("flaw", [flowing.misses, flowing.mergers, flowing.splits, flowing.specks])
+@pytest.mark.parametrize("flaw", [flaw for flaw in REASONS if flaw is not flowing.unindexed])
 def test_flaws_are_not_taken_for_vanishing(flaw):
     frames, times = flow(2)
     clean, found = (
@@ -237,6 +237,21 @@ def test_wild_points_are_few_and_far():
     assert wild_points(x, y).sum() <= 50
 
 
+@pytest.mark.parametrize(("noise", "fewest", "most"), [(0.5, 100, 100), (2, 50, 100), (6, 0, 20)])
+def test_the_interval_holds_the_truth_however_noisy_the_cause(noise, fewest, most):
+    rng, held, bounded = np.random.default_rng(0), 0, 0
+    owners, weights = np.arange(300)[:, None], np.ones(300)
+    for _ in range(100):
+        true = rng.normal(size=300)
+        repeats = true[:, None] + rng.normal(0, noise, (300, 2))
+        x = repeats.mean(axis=1)
+        slope = fit_slope(x, 2 * true + rng.normal(size=300), weights, owners)
+        high = highest_slope(slope, signal_share(x, repeats, weights, owners))
+        held, bounded = held + (slope.low < 2 < high), bounded + np.isfinite(high)
+    assert held >= 93
+    assert fewest <= bounded <= most
+
+
 @cache
 def small_flawed():
     frames, times = flowing.flow((160, 160), 160, 5, 3, 4.0)
@@ -287,3 +302,16 @@ def test_captions_predict_then_judge_and_plots_show_what_was_set_aside():
         rate_plots.law(SimpleNamespace(), laws["Hillert"], axes)
     (grey,) = (line for line in axes.lines if line.get_color() == plots.GREY)
     assert len(grey.get_xdata()) == len(laws["Hillert"].aside) > 100
+
+
+def test_a_risk_that_misses_alone_blur_has_no_coefficients():
+    ids = np.arange(1, 101)
+    places = np.column_stack(np.divmod(ids, 10)) * 10.0
+    scans = []
+    for scan in range(5):
+        volumes = (ids - 1) // 10 + 1.0 - scan
+        seen = (volumes > 0) & ((ids % 10 != scan) | (scan == 0))
+        scans.append(ng.Moments(ids[seen], volumes[seen] + 20, places[seen]))
+    risk = ng.fit_disappearance(ng.GrainSeries(scans))
+    assert risk.coefficients.isna().all()
+    assert "Once missed grains are allowed for" in risk.note

@@ -162,7 +162,8 @@ def fit_disappearance(
 
     This is a logistic regression over all grains of all scans but the last. Grains cut by a field
     of view are left out. For tables without covariances, the volume alone is used. A grain that
-    comes back has not vanished. Specks, and grains that a scan merged or split, are set aside.
+    comes back has not vanished. Specks, grains that a scan merged or split, and all phases but
+    that of most volume are set aside.
 
     Parameters
     ----------
@@ -256,6 +257,14 @@ def disappearance_of(
         terms = TERMS if has_gamma else TERMS[:2]
         if dropped := [term for k, term in enumerate(terms) if k not in used]:
             note = f"Left out, for not varying on its own: {', '.join(dropped)}."
+        # Where the likelihood has no maximum, the errors of all terms outgrow the terms themselves.
+        if fates.miss_rate and chances.min() > 0.9:
+            coefficients[:], p_values[:], r2 = np.nan, np.nan, np.nan
+            note = (
+                "Once missed grains are allowed for, the vanishing grains separate perfectly from "
+                "the rest, so the coefficients are infinite. More grains or scans would give some."
+            )
+    rows["probability"] = rows["probability"].mask(fates.foreign)
     if not has_gamma:
         note = f"These tables have no covariances, so the risk is from volume alone. {note}".strip()
     return Disappearance(coefficients, p_values, float(r2), rows, f"{note} {fates.note}".strip())

@@ -9,6 +9,7 @@ import pandas as pd
 from napari_grains.data.moments import Moments
 from napari_grains.data.series import MERGED, SPLIT, GrainSeries, has_voxels
 from napari_grains.growth.kinetics.flaws import fleeting_specks
+from napari_grains.growth.kinetics.phases import choose_phase
 from napari_grains.growth.model import GrowthModel
 from napari_grains.linking.events import OFTEN, find_events
 from napari_grains.progress import Progress
@@ -23,6 +24,8 @@ class Fates(NamedTuple):
     """Whether no scan after the next has the grain, so that a miss would pass for vanishing."""
     ending: np.ndarray
     """Whether the next scan is the last."""
+    foreign: np.ndarray
+    """Whether the grain is not of the phase of most volume, and so has no known risk."""
     note: str
 
 
@@ -38,9 +41,11 @@ def true_vanishing(
     lives = seen.groupby("id")["scan"].agg(["min", "max"]).reindex(rows["id"])
     begins, ends = lives.to_numpy().T
     scan, absent = np.searchsorted(source.times, rows["time"]), (rows["vanishes"] == 1).to_numpy()
-    specks = fleeting_specks(tables, [np.ones(len(table), bool) for table in tables])
-    unknown = np.isin(rows["id"], seen["id"][np.concatenate(specks)])
-    returns = absent & (ends > scan)
+    phase = choose_phase(tables, None)
+    foreign = np.isin(rows["id"], seen["id"][~np.concatenate(phase.members)])
+    specks = fleeting_specks(tables, phase.members)
+    unknown = foreign | np.isin(rows["id"], seen["id"][np.concatenate(specks)])
+    returns = absent & (ends > scan) & ~foreign
     brief = absent & (begins == ends) & (scan > 0) & ~unknown
     events = source.tracking.events if source.tracking else None
     comparable = isinstance(source, GrainSeries) and has_voxels(source)
@@ -58,7 +63,7 @@ def true_vanishing(
         unknown |= keys.isin(pd.MultiIndex.from_frame(pd.concat(named))) & ~returns
     miss_rate, unchecked = 0.0, np.zeros(len(rows), bool)
     if returns.sum() >= max(OFTEN * len(rows), 2):
-        miss_rate = float(returns[ends > scan + 1].mean())
+        miss_rate = float(returns[(ends > scan + 1) & ~foreign].mean())
     if brief.sum() >= max(OFTEN * len(rows), 2):
         # A piece shows only between two sound scans, but the first scan has as many.
         unchecked |= scan == 0
@@ -73,8 +78,14 @@ def true_vanishing(
         "vanished." * bool(returns.any()),
         f"The risk allows for scans that miss {miss_rate:.1%} of the grains." * bool(miss_rate),
         f"Set aside from the risk of vanishing are {aside:,} sightings: specks, merged or split "
-        "grains, and the first scan if splits are common." * bool(aside),
+        "grains, all phases but that of most volume, and the first scan if splits are common."
+        * bool(aside),
     ]
     return Fates(
-        vanishes, miss_rate, ends <= scan + 1, scan == last - 1, " ".join(filter(None, notes))
+        vanishes,
+        miss_rate,
+        ends <= scan + 1,
+        scan == last - 1,
+        foreign,
+        " ".join(filter(None, notes)),
     )

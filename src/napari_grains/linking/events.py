@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from napari_grains.data.grain_map import GrainMap
 from napari_grains.data.moments import Moments
@@ -81,10 +82,7 @@ def events_in(scans: Sequence[Sighting]) -> pd.DataFrame:
     grain, and else missed. One that lies in another, and is seen in a single scan or appears too
     large, was split off. One that vanishes into another, too large for that, was merged.
     """
-    before, after = (
-        pd.concat([_places(scans, k, k + step) for k in range(len(scans))], ignore_index=True)
-        for step in (-1, 1)
-    )
+    before, after = (_all_places(scans, step) for step in (-1, 1))
     scan, last = before["scan"], len(scans) - 1
     gaps = _gaps(before, after)
     alone = ~_among(before, gaps[gaps["event"] == MERGED], "host")
@@ -151,7 +149,13 @@ def with_flaws_marked(scans: Sequence[Moments], events: pd.DataFrame | None) -> 
     return marked
 
 
-def _places(scans: Sequence[Sighting], index: int, other: int) -> pd.DataFrame:
+def _all_places(scans: Sequence[Sighting], step: int) -> pd.DataFrame:
+    parts = [_places(scans, k, k + step) for k in range(len(scans))]
+    columns = zip(*(np.broadcast_arrays(*own.values()) for own in parts), strict=True)
+    return pd.DataFrame(dict(zip(parts[0], map(np.concatenate, columns), strict=True)))
+
+
+def _places(scans: Sequence[Sighting], index: int, other: int) -> dict[str, ArrayLike]:
     """For each grain of a scan, the ``host`` that has its place in the scan ``other``.
 
     ``within`` is how much of it lies there, ``part`` whether that is most of it, and ``share`` its
@@ -159,10 +163,10 @@ def _places(scans: Sequence[Sighting], index: int, other: int) -> pd.DataFrame:
     lack in that scan.
     """
     scan = scans[index]
-    table = pd.DataFrame({"scan": index, "id": scan.ids})
+    table: dict[str, ArrayLike] = {"scan": index, "id": scan.ids}
     overlaps = scans[max(index, other)].overlaps if 0 <= other < len(scans) else None
     if overlaps is None:
-        return table.assign(host=-1, within=0.0, share=np.nan, part=False, odd=False)
+        return table | {"host": -1, "within": 0.0, "share": np.nan, "part": False, "odd": False}
     overlaps = overlaps if other > index else overlaps.reversed()
     rows, within = overlaps.hosts()
     share = (overlaps.old_volumes / overlaps.new_volumes[rows]).clip(max=1)
@@ -173,13 +177,13 @@ def _places(scans: Sequence[Sighting], index: int, other: int) -> pd.DataFrame:
     else:
         born = lacking[solid & (within > 0)]
         odd = (share >= NUCLEUS) & (len(born) >= PEERS and born.mean() <= SELDOM)
-    return table.assign(
-        host=scans[other].ids[rows],
-        within=within,
-        share=share,
-        part=solid & (within > 0.5),
-        odd=solid & odd & (within >= WITHIN),
-    )
+    return table | {
+        "host": scans[other].ids[rows],
+        "within": within,
+        "share": share,
+        "part": solid & (within > 0.5),
+        "odd": solid & odd & (within >= WITHIN),
+    }
 
 
 def _seldom_vanishing(grains: Landmarks, volumes: np.ndarray, lacking: np.ndarray) -> np.ndarray:
@@ -215,5 +219,7 @@ def _events(places: pd.DataFrame, step: int, event: str) -> pd.DataFrame:
 
 def _among(grains: pd.DataFrame, events: pd.DataFrame, column: str) -> np.ndarray:
     """Which rows of ``scan`` and ``id`` are named by a column of the events."""
+    if events.empty:
+        return np.zeros(len(grains), bool)
     named = pd.MultiIndex.from_frame(events[["scan", column]])
     return pd.MultiIndex.from_frame(grains[["scan", "id"]]).isin(named)
