@@ -249,7 +249,7 @@ def many_runs(name, seeds=40):
 if __name__ == "__main__":
     flaws_in_the_flow(data_folder())
     for run in RUNS:
-        many_runs(run, 4 if "--small" in sys.argv else 40)
+        many_runs(run, 4 if "--small" in sys.argv else {"2D": 40, "3D": 10}[run])
     closed_forms()
     speed((150, 120, 120) if "--small" in sys.argv else SHAPE)
     rough_boundaries(data_folder(), public_series(data_folder()))
