@@ -38,7 +38,7 @@ MAX_TIMES = 100_000
 """More times than this are a slip in the step, and would fill the disk."""
 
 
-class Plan(NamedTuple):
+class CheckedSave(NamedTuple):
     """A save that has passed all checks.
 
     Attributes
@@ -156,7 +156,7 @@ def planned(
     times: ArrayLike | None = None,
     within: GrainMap | None = None,
     solver: str | None = None,
-) -> Plan:
+) -> CheckedSave:
     """Check the arguments of `save`, and that its files may be replaced. Nothing is written."""
     target = path.expanduser()
     with named(target):
@@ -176,7 +176,7 @@ def planned(
         return _plan(target, chosen, Export(content, grid, instants, within))
 
 
-def write_together(plans: Sequence[Plan], progress: Progress | None) -> list[Path]:
+def write_together(plans: Sequence[CheckedSave], progress: Progress | None) -> list[Path]:
     """Write the files of all plans, or none of them, and return their paths."""
     if not (files := [file for plan in plans for file in plan.files]):
         return []
@@ -222,13 +222,13 @@ def _checked_times(times: ArrayLike) -> np.ndarray:
     return values
 
 
-def _plan(path: Path, chosen: Format, export: Export) -> Plan:
+def _plan(path: Path, chosen: Format, export: Export) -> CheckedSave:
     parts = {path: export}
     if chosen.one_time and len(frames := export.frames()) > 1:
         parts = dict(zip(numbered(path, len(frames)), frames, strict=True))
         _note_leftovers(path, parts)
     settings = {target: settings_beside(target) for target in parts if chosen in SOLVERS.values()}
-    plan = Plan(path, chosen, parts, settings)
+    plan = CheckedSave(path, chosen, parts, settings)
     # Writing checks this too, but of all reasons to refuse it is the one to tell.
     check_not_protected(plan.files)
     require_no_source(list(parts), export)
@@ -239,7 +239,7 @@ def _plan(path: Path, chosen: Format, export: Export) -> Plan:
     return plan
 
 
-def _write(plan: Plan, fresh: Mapping[Path, Path], progress: Progress | None) -> None:
+def _write(plan: CheckedSave, fresh: Mapping[Path, Path], progress: Progress | None) -> None:
     """Write each file of the plan to its temporary path in ``fresh``."""
     assert plan.format.write is not None
     for index, (target, piece) in enumerate(plan.parts.items()):

@@ -31,7 +31,7 @@ from napari_grains.linking.region import View, view_of
 from napari_grains.linking.registration.chain import (
     DISAGREE,
     KEPT,
-    Placement,
+    PlacedScan,
     first_placement,
     is_creep,
     next_placement,
@@ -168,10 +168,10 @@ def _require_equal_periods(series: GrainSeries) -> None:
 
 def _placed(
     series: GrainSeries, motion: str, progress: Progress | None
-) -> tuple[list[View], list[Placement]]:
+) -> tuple[list[View], list[PlacedScan]]:
     landmarks_of = LandmarkMaker(series.scans)
     views: list[View] = []
-    placements: list[Placement] = []
+    placements: list[PlacedScan] = []
     for index, name in enumerate(series.names):
         prefix = f"Aligning scan {index + 1} of {len(series)}: "
         step = part(progress, index / len(series), (index + 1) / len(series), prefix)
@@ -187,7 +187,7 @@ def _placed(
     return views, placements
 
 
-def _applied(series: GrainSeries, placements: Sequence[Placement], motion: str) -> list[Warp]:
+def _applied(series: GrainSeries, placements: Sequence[PlacedScan], motion: str) -> list[Warp]:
     """The motions that are undone: none, if they are no more than the grains' changes feign."""
     warps, still = [p.limited_to(motion) for p in placements], placements[0].warp
     creeping = all(
@@ -203,14 +203,14 @@ def _applied(series: GrainSeries, placements: Sequence[Placement], motion: str) 
     return [still if gap < first.voxel / 50 else w for gap, w in zip(gaps, warps, strict=True)]
 
 
-def _residuals(placements: Sequence[Placement], warps: Sequence[Warp]) -> list[float]:
+def _residuals(placements: Sequence[PlacedScan], warps: Sequence[Warp]) -> list[float]:
     """For each scan, the median distance between its grains and the same in the scan before."""
     moves = map(displacements, (p.pairs for p in placements), warps, [warps[0], *warps])
     return [float(np.median(np.linalg.norm(move.vectors, axis=1))) for move in moves]
 
 
 def _table(
-    series: GrainSeries, placements: Sequence[Placement], warps: Sequence[Warp]
+    series: GrainSeries, placements: Sequence[PlacedScan], warps: Sequence[Warp]
 ) -> pd.DataFrame:
     rows = []
     for placement, warp, residual in zip(
@@ -236,7 +236,7 @@ def _table(
 
 
 def _warn_of_misfits(
-    series: GrainSeries, placements: Sequence[Placement], warps: Sequence[Warp], motion: str
+    series: GrainSeries, placements: Sequence[PlacedScan], warps: Sequence[Warp], motion: str
 ) -> None:
     as_they_are = _residuals(placements, warps)
     at_best = _residuals(placements, [p.warp for p in placements])
@@ -249,7 +249,7 @@ def _warn_of_misfits(
         warn(wider_motion_note(misfits, motion, length_unit(series)))
 
 
-def _warn_of_orientations(table: pd.DataFrame, placements: Sequence[Placement]) -> None:
+def _warn_of_orientations(table: pd.DataFrame, placements: Sequence[PlacedScan]) -> None:
     if any(placement.shown_by == ORIENTATIONS for placement in placements):
         warn(NOISY_POSITIONS)
     if names := ", ".join(table["scan"][table["orientations"] == KEPT]):
@@ -271,7 +271,7 @@ def _warn_of_orientations(table: pd.DataFrame, placements: Sequence[Placement]) 
             warn(Note(f"{fault} Check the crystal symmetry, and {advice}."))
 
 
-def _remountings(placements: Sequence[Placement]) -> list[Remounting]:
+def _remountings(placements: Sequence[PlacedScan]) -> list[Remounting]:
     """For each two successive scans with orientations, their common grains and the turn between."""
     found = []
     for before, after in pairwise(placements):

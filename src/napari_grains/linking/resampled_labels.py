@@ -21,7 +21,7 @@ SLAB = 2**22
 """Voxels that one thread resamples at a time."""
 
 
-class Lattice(NamedTuple):
+class BendOffsets(NamedTuple):
     """What a bend adds to each voxel's index in the source, at every few voxels.
 
     Attributes
@@ -71,7 +71,7 @@ class ResampledLabels:
     matrix: np.ndarray
     spans: np.ndarray
     specks: np.ndarray
-    lattice: Lattice | None = None
+    lattice: BendOffsets | None = None
     renumber: tuple[Callable[[np.ndarray], np.ndarray], ...] = ()
     whole: "ResampledLabels | None" = None
 

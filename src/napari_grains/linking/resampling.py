@@ -11,7 +11,7 @@ from napari_grains.data.grid import Grid, into_box
 from napari_grains.data.moments import Moments
 from napari_grains.kernels.resample import FRACTION
 from napari_grains.linking.motion import moved
-from napari_grains.linking.resampled_labels import Lattice, ResampledLabels
+from napari_grains.linking.resampled_labels import BendOffsets, ResampledLabels
 from napari_grains.linking.warp import NODES, Warp
 from napari_grains.measuring.moments import moments_of
 
@@ -100,7 +100,7 @@ def _placement(grid: Grid) -> np.ndarray:
     return matrix
 
 
-def _lattice(warp: Warp, source: Grid, grid: Grid) -> Lattice:
+def _lattice(warp: Warp, source: Grid, grid: Grid) -> BendOffsets:
     ndim, shape = grid.ndim, np.array((1, *grid.shape)[-3:])
     step = -(-shape // (FINER[ndim] * NODES[ndim]))
     counts = (shape - 1) // step + 2
@@ -109,7 +109,7 @@ def _lattice(warp: Warp, source: Grid, grid: Grid) -> Lattice:
     added = (warp.origins(places) - moved(places, np.linalg.inv(warp.matrix))) / source.spacing
     offsets = np.zeros((*counts, 3))
     offsets[..., -ndim:] = added.reshape(*counts[-ndim:], ndim) * 2.0**FRACTION
-    return Lattice(offsets, step, np.zeros(3, np.int64))
+    return BendOffsets(offsets, step, np.zeros(3, np.int64))
 
 
 def _specks(moments: Moments, warp: Warp, grid: Grid) -> np.ndarray:

@@ -17,7 +17,7 @@ from napari_grains.errors import GrainsError
 from napari_grains.kernels import pool
 from napari_grains.kernels.nets import faces, smoothing
 from napari_grains.progress import Progress, part, tell
-from napari_grains.surfaces.lattice import Cut, Lattice, Voxels, bounds_of
+from napari_grains.surfaces.lattice import Cut, GrainVoxels, VoxelRuns, bounds_of
 from napari_grains.surfaces.mesh import Mesh
 from napari_grains.surfaces.untangling import untangled
 from napari_grains.surfaces.volumes import restore_volumes
@@ -67,10 +67,10 @@ def mesh_of(
         within = content.sample if within is None else within
         painter = Painter(content, grid or content.grid or grid_of(within), within)
         grid = painter.grid
-        voxels = Voxels(painter.draw, grid, painter.outside, bounds_of(grid, cut), wanted)
+        voxels = GrainVoxels(painter.draw, grid, painter.outside, bounds_of(grid, cut), wanted)
     else:
         grid, read = content.grid, partial(read_region, content.labels)
-        voxels = Voxels(read, grid, content.background, bounds_of(grid, cut), wanted)
+        voxels = GrainVoxels(read, grid, content.background, bounds_of(grid, cut), wanted)
     building = part(progress, 0, 0.5) if for_meshing else progress
     lattice = voxels.lattice(triangles, part(building, 0, 0.2))
     corners, quads, sides = lattice.faces()
@@ -109,7 +109,7 @@ def _filter_weights() -> np.ndarray:
 
 
 def _smoothed(
-    lattice: Lattice,
+    lattice: VoxelRuns,
     corners: np.ndarray,
     quads: np.ndarray,
     sides: np.ndarray,

@@ -17,7 +17,7 @@ from napari_grains.progress import Progress, tell
 Read = Callable[[Region], np.ndarray]
 
 FIRST_LOOK = 2**18
-"""Voxels from which the count of faces is first estimated."""
+"""GrainVoxels from which the count of faces is first estimated."""
 
 MOST_VOXELS = 2**27
 """No more are read for a mesh with a limit on its triangles."""
@@ -48,7 +48,7 @@ def bounds_of(grid: Grid, cut: Cut | None) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Lattice:
+class VoxelRuns:
     """Some voxels of a grid as runs, whose labels are rows of ``ids``, or VOID."""
 
     indices: tuple[range, ...]
@@ -100,7 +100,7 @@ class Lattice:
 
 
 @dataclass(frozen=True, eq=False)
-class Voxels:
+class GrainVoxels:
     """A map or a drawn diagram, with the part and the grains that are wanted."""
 
     read: Read
@@ -109,7 +109,7 @@ class Voxels:
     bounds: np.ndarray
     grains: np.ndarray | None
 
-    def lattice(self, triangles: int | None, progress: Progress | None) -> Lattice:
+    def lattice(self, triangles: int | None, progress: Progress | None) -> VoxelRuns:
         """The finest that gives no more than so many triangles, or near it."""
         spacing = np.array(self.grid.spacing)
         if triangles is None:
@@ -144,7 +144,7 @@ class Voxels:
             indices.append(range(first + min(stride // 2, last - first), last + 1, max(stride, 1)))
         return tuple(indices)
 
-    def _every(self, step: float, progress: Progress | None) -> Lattice:
+    def _every(self, step: float, progress: Progress | None) -> VoxelRuns:
         indices = self._indices(step)
         pieces, total = [], 0
         parts = slabs(tuple(map(len, indices)))
@@ -163,4 +163,4 @@ class Voxels:
         if (self.bounds[:, 0] < self.bounds[:, 1]).all():
             chosen[: len(ids)] = True if self.grains is None else np.isin(ids, self.grains)
         labels = np.append(VOID, ranks).astype(np.int32)[numbers]
-        return Lattice(indices, self.bounds, np.append(rows, total), stops, labels, ids, chosen)
+        return VoxelRuns(indices, self.bounds, np.append(rows, total), stops, labels, ids, chosen)

@@ -12,7 +12,7 @@ from napari_grains.kernels import pool
 from napari_grains.kernels.draw import cell_table
 from napari_grains.kernels.images import periodic_images
 from napari_grains.kernels.nets.walls import grains_at, onto_walls
-from napari_grains.surfaces.lattice import Lattice
+from napari_grains.surfaces.lattice import VoxelRuns
 
 REACH = 2.5
 """How far a vertex may go to its wall, in steps. A thin wedge ends far beyond its voxels."""
@@ -24,7 +24,7 @@ TASK = 2**16
 def move_onto_walls(
     diagram: Diagram,
     grid: Grid,
-    lattice: Lattice,
+    lattice: VoxelRuns,
     corners: np.ndarray,
     quads: np.ndarray,
     sides: np.ndarray,

@@ -25,7 +25,7 @@ FEWEST_GRAINS = 15
 """With fewer, no motion can be told from chance."""
 
 
-class Placement(NamedTuple):
+class PlacedScan(NamedTuple):
     """A scan in the first one's coordinates.
 
     Attributes
@@ -54,19 +54,19 @@ class Placement(NamedTuple):
         return self.warp.limited_to(motion, self.pairs.moving.points.mean(axis=0))
 
 
-def first_placement(grains: Landmarks, view: View) -> Placement:
+def first_placement(grains: Landmarks, view: View) -> PlacedScan:
     status, still = "" if grains.orientations is None else TURNED, Warp(np.eye(grains.ndim + 1))
-    return Placement(still, grains, view, grains, False, 0.0, Pairs(grains, grains), status, "")
+    return PlacedScan(still, grains, view, grains, False, 0.0, Pairs(grains, grains), status, "")
 
 
 def next_placement(
     grains: Landmarks,
     view: View,
-    earlier: Sequence[Placement],
+    earlier: Sequence[PlacedScan],
     names: Sequence[str],
     motion: str,
     progress: Progress | None,
-) -> Placement:
+) -> PlacedScan:
     """Found from the scan before. So that errors do not add up, older scans then have a say."""
     before = earlier[-1]
     found = _registered(grains, before, names[len(earlier)], names[len(earlier) - 1], progress)
@@ -92,11 +92,13 @@ def next_placement(
     placed = grains.warped(warp, turn_orientations=status != KEPT)
     pairs = pairs.among(grains, before.grains)
     view = straightened(view, warp)
-    return Placement(warp, grains, view, placed, is_distorted, error, pairs, status, found.shown_by)
+    return PlacedScan(
+        warp, grains, view, placed, is_distorted, error, pairs, status, found.shown_by
+    )
 
 
 def _registered(
-    grains: Landmarks, before: Placement, name: str, other: str, progress: Progress | None
+    grains: Landmarks, before: PlacedScan, name: str, other: str, progress: Progress | None
 ) -> Registration:
     fixed = before.placed
     if before.warp.motion != RIGID:
@@ -122,7 +124,7 @@ def _refitted(start: Warp, groups: Sequence[Pairs], grains: Landmarks, motion: s
     return Distortion(Warp(transform), error, grains.ndim)
 
 
-def _uncut(pairs: Pairs, warp: Warp, view: View, other: Placement) -> Pairs:
+def _uncut(pairs: Pairs, warp: Warp, view: View, other: PlacedScan) -> Pairs:
     """Without the grains at the cuts, whose centroids follow the field of view; if enough stay."""
     planes, beyond, _ = planes_of([view, other.view], [warp.matrix, other.warp.matrix])
     cuts = planes[beyond > max(view.slack, other.view.slack) / 2]

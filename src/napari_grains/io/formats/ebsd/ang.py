@@ -47,7 +47,7 @@ _SPELLINGS = {
 }
 
 
-class Header(NamedTuple):
+class AngHeader(NamedTuple):
     """``names`` are the columns that it names, and ``first_row`` follows its ``lines``."""
 
     phases: dict[str, Phase]
@@ -100,14 +100,16 @@ def read(path: Path, options: Options) -> PixelScan:
     )
 
 
-def _header(top: str, notes: list[str]) -> Header:
+def _header(top: str, notes: list[str]) -> AngHeader:
     entries: dict[str, str] = {}
     blocks: list[dict[str, str]] = []
     unit = "um"
     for count, line in enumerate(io.StringIO(top, newline=None)):
         if _is_row(line) and text_rows.starts_with_number(line):
             names = _column_names(entries)
-            return Header(_phases(blocks, notes), _grid(entries), unit, names, count, line.strip())
+            return AngHeader(
+                _phases(blocks, notes), _grid(entries), unit, names, count, line.strip()
+            )
         # NanoMegas's ASTAR is for the TEM, and counts in nm.
         unit = "nm" if re.search(r"\bACOM\b", line) else unit
         found = re.match(r"(column names|[\w-]+)[\s:,;]*(.*)", line.strip(' \t\n#",;'), re.I)
@@ -164,7 +166,7 @@ def _column_names(entries: Mapping[str, str]) -> list[str]:
     return [*USUAL_COLUMNS[:5], *further] if further else []
 
 
-def _layout(header: Header, data: bytes) -> tuple[Layout, bytes]:
+def _layout(header: AngHeader, data: bytes) -> tuple[Layout, bytes]:
     """The columns, and the text with each name of a phase in the rows as one word."""
     row = header.first_row
     if row.startswith('"'):  # A spreadsheet has quoted each row as one cell.

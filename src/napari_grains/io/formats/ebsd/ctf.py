@@ -37,7 +37,7 @@ _CELL = re.compile(rf'\W*?({_THREE})[\s,;"]+({_THREE})(.*)')
 """The line of a phase: its lengths, its angles, and the rest."""
 
 
-class Header(NamedTuple):
+class CtfHeader(NamedTuple):
     phases: dict[str, Phase]
     grid: DeclaredGrid
     layout: Layout
@@ -79,7 +79,7 @@ def read(path: Path, options: Options) -> PixelScan:
     )
 
 
-def _header(top: str, notes: list[str]) -> Header:
+def _header(top: str, notes: list[str]) -> CtfHeader:
     entries: dict[str, float | None] = {}
     phases: list[Phase] = []
     lines = io.StringIO(top, newline=None)
@@ -91,7 +91,7 @@ def _header(top: str, notes: list[str]) -> Header:
                 notes.append(Note(f"{text} They are numbered in their order. Check their names."))
             sizes = (entries.get(key) for key in ("xcells", "ycells", "xstep", "ystep"))
             grid = declared_grid(*sizes, layers=entries.get("zcells"))
-            return Header(by_number(phases), grid, _layout(line, next(lines, ""), count))
+            return CtfHeader(by_number(phases), grid, _layout(line, next(lines, ""), count))
         if not (text := line.strip(' \t\n,;"')) or text.startswith("#"):
             continue
         if "phases" in entries or _CELL.match(text):
