@@ -31,6 +31,7 @@ from napari_grains.quality.report import format_value, measures_text
 from napari_grains.workflows.fit import run_fit
 from napari_grains.workflows.growth import GrowthResult, linked, modelled
 from napari_grains.workflows.preparing import Scan, with_attributes_of
+from napari_grains.workflows.scan_attributes import given_attributes
 from napari_grains.workflows.sources import files_of, table_files
 
 CONNECT_TIMEOUT = 10
@@ -150,6 +151,7 @@ class _Batch:
                 result = modelled(
                     series, replace(settings, method=method), notes, part(step, 0, 0.5)
                 )
+                result = replace(result, attributes=given_attributes(opened.content, settings))
                 self._report(opened.name, result, part(step, 0.5, 1))
 
     def _report(self, name: str, result: GrowthResult, progress: Progress | None) -> None:
