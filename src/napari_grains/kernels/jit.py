@@ -1,9 +1,12 @@
 """The one way that kernels are compiled."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
+
+from napari_grains.kernels.elsewhere import compiled
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -13,9 +16,11 @@ def kernel(function: Callable[..., Any]) -> Any:
     workqueue layer two at once abort the process.
     """
     try:
-        return numba.njit(function, nogil=True, cache=True, error_model="numpy")
+        cached = numba.njit(function, nogil=True, cache=True, error_model="numpy")
     except RuntimeError:  # No cache folder is writable.
         return numba.njit(function, nogil=True, error_model="numpy")
+    cached.compile = partial(compiled, cached)
+    return cached
 
 
 def inline(function: Callable[..., Any]) -> Any:
