@@ -3,7 +3,9 @@
 Name any of movie, one-map and series to make only those.
 """
 
+import os
 import sys
+import tempfile
 from functools import partial
 from pathlib import Path
 
@@ -16,6 +18,7 @@ from napari_grains.layers import add_growth, add_surfaces, save_figure, save_mov
 from napari_grains.layers.drawing.legends import KeyImage
 from napari_grains.layers.scene.navigation import FIRST_VIEW, go_to_time
 from napari_grains.layers.tags import input_tag
+from napari_grains.widgets.common.remembered import FILE_VARIABLE
 
 ROOT = Path(__file__).resolve().parents[1]
 IMAGES = ROOT / "docs" / "images"
@@ -64,7 +67,7 @@ def one_map(viewer):
     settle(fit)
     fill_in(fit.form, methods=("h1", "laguerre", "refined"))
     press(fit, fit.fit_button)
-    choose(fit.method, "h1")
+    choose(fit.method, "Quick")
     shoot(fit, "fit")
 
     inspect = dock(viewer, "Inspect grains")
@@ -112,6 +115,8 @@ def series(viewer):
 PARTS = {"movie": movie, "one-map": one_map, "series": series}
 
 if __name__ == "__main__":
+    folder = tempfile.TemporaryDirectory()
+    os.environ[FILE_VARIABLE] = str(Path(folder.name) / "choices.ini")  # As for a new user.
     viewer = napari.Viewer()
     viewer.window.resize(1366, 768)
     for part in sys.argv[1:] or PARTS:

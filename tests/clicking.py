@@ -7,6 +7,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QCheckBox, QWidget
 
 from napari_grains.widgets.common.jobs import JobBar
+from napari_grains.widgets.common.parts import Fold
 
 LEFT = Qt.MouseButton.LeftButton
 
@@ -15,8 +16,17 @@ def native(widget):
     return getattr(widget, "native", widget)
 
 
+def unfold(widget):
+    """Open the folds that hide a widget."""
+    if (parent := widget.parentWidget()) is not None:
+        unfold(parent)
+        if isinstance(parent, Fold) and widget is parent.body and not parent.button.isChecked():
+            click(parent.button)
+
+
 def click(widget):
     widget = native(widget)
+    unfold(widget)
     QApplication.processEvents()
     assert widget.isVisible()
     assert widget.isEnabled()
@@ -48,9 +58,11 @@ def choose(widget, text):
 
 def fill_in(form, **values):
     """Give the controls of a settings form these values, unfolding it where needed."""
+    unfold(form.native)
     for name, value in values.items():
         control = form[name]
-        if not control.spec.first_screen and not form.more_button.isChecked():
+        hidden = name == "methods" and not all(control.boxes[one].visible for one in value)
+        if (hidden or not control.spec.first_screen) and not form.more_button.isChecked():
             click(form.more_button)
         kind = control.spec.kind
         if kind == "choices":
@@ -75,6 +87,21 @@ def fill_in(form, **values):
                     type_into(field, str(number))
         elif kind in ("whole", "number", "text", "background", "path"):
             type_into(control.field if kind == "path" else control.widget, str(value).strip("()[]"))
+
+
+def tick_method(form, name):
+    """Click a method's box, under More settings if it is not among those on show."""
+    unfold(form.native)
+    if not (box := form["methods"].boxes[name]).visible:
+        click(form.more_button)
+    click(box)
+
+
+def note_about(panel, words):
+    """The one note with these words and a button, whether it is open or folded."""
+    notes = (*panel.notes.notices, *panel.notes.folded)
+    (note,) = (one for one in notes if words in one.label.text() and one.button)
+    return note
 
 
 def open_tab(tabs, title):

@@ -1,5 +1,6 @@
 """What the package raises and warns."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -53,6 +54,11 @@ class Note(str):
         note = super().__new__(cls, text)
         note.remedy = remedy
         return note
+
+
+def without_code(text: str) -> str:
+    """A note or an error for the window. Its advice for scripts stands in brackets, and goes."""
+    return re.sub(r" \(in a script(?:[^()]|\([^()]*\))*\)", "", text)
 
 
 _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)

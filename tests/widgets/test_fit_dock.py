@@ -15,6 +15,7 @@ from clicking import (
     open_tab,
     press,
     settle,
+    tick_method,
     type_into,
 )
 from napari.layers import Labels
@@ -60,11 +61,11 @@ def test_one_click_gives_layers_and_tables(panel, viewer, labels):
 
 def test_methods_are_compared_and_any_is_shown(panel, viewer, labels):
     for method in ("voronoi", "matched"):
-        click(panel.form["methods"].boxes[method])
+        tick_method(panel.form, method)
     press(panel, panel.fit_button)
     assert list(panel.measures.model.frame) == ["Measure", "h1", "voronoi", "matched"]
     assert "The errors that matched leaves: volume" in panel.notes.text
-    choose(panel.method, "voronoi")
+    choose(panel.method, "Centres only (voronoi)")
     settle(panel)
     assert len(viewer.layers) == 3
     expected = ng.fit(ng.GrainMap(labels, (2, 1 / 3, 1)), "voronoi").draw()
@@ -269,7 +270,7 @@ def test_a_layer_renamed_during_a_run_names_the_result(panel, viewer, held):
 
 
 def test_stop_keeps_the_best_so_far(panel, held):
-    click(panel.form["methods"].boxes["refined"])
+    tick_method(panel.form, "refined")
     click(panel.fit_button)
     click(panel.job.stop_button)
     held.set()
@@ -289,7 +290,7 @@ def test_painting_marks_the_result_and_one_click_refits(panel, viewer):
 
 
 def test_a_dock_opened_later_shows_the_result(panel, dock):
-    click(panel.form["methods"].boxes["h2"])
+    tick_method(panel.form, "h2")
     press(panel, panel.fit_button)
     panel.close()
     later = dock(FitDiagram)
@@ -383,7 +384,7 @@ def test_a_table_is_opened_with_columns_assigned_by_hand(dock, viewer, tmp_path,
     assert "need a voxel map" in panel.notes.text
     press(panel, panel.python_button)
     np.testing.assert_array_equal(run_clipboard()["diagram"].draw(), diagram.draw())
-    click(panel.form["methods"].boxes["refined"])
+    tick_method(panel.form, "refined")
     press(panel, panel.fit_button)
     assert "voxel" in panel.messages.text
 

@@ -4,7 +4,7 @@ import distorting
 import numpy as np
 import pytest
 import truth
-from clicking import choose, fill_in, in_next_dialog, open_tab, press, settle
+from clicking import choose, fill_in, in_next_dialog, note_about, open_tab, press
 
 from napari_grains.widgets.growth import GrainGrowth
 
@@ -33,7 +33,7 @@ def test_arrows_show_a_stretch_until_the_notes_button_undoes_it(dock, viewer, fr
     assert np.polyfit(arrows.X, arrows.U, 1)[0] == pytest.approx(STRAIN, rel=0.1)
     assert np.abs(arrows.V).max() < 0.5
     assert panel.alignment.table.model.frame.iloc[1, 4] == pytest.approx(1 + STRAIN, abs=0.003)
-    (note,) = (one for one in panel.notes.notices if "affine" in one.label.text() and one.button)
+    note = note_about(panel, "affine")
     press(panel, note.button)
     assert panel.result.outcome.model.alignment.motion == "affine"
     (arrows,) = panel.alignment.panels[1].collections
@@ -67,12 +67,6 @@ def test_the_note_on_orientations_opens_the_scans_in_their_frame(dock, viewer, d
         press(panel, panel.build_button)
         assert panel.result.outcome.model.alignment.table["orientations"][1] == status
         if status == "disagree":
-            (note,) = (one for one in panel.notes.notices if "edax2" in one.label.text())
-            old = list(viewer.layers)
+            note = note_about(panel, "edax2")
             in_next_dialog()
             press(panel, note.button)
-            for name, layer in zip("34", viewer.layers[len(old) :], strict=True):
-                layer.name = name
-            for layer in old:
-                viewer.layers.remove(layer)
-            settle(panel)

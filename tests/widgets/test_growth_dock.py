@@ -367,7 +367,7 @@ def test_remounted_tables_are_shown_by_their_centroids(dock, viewer, tmp_path):
     fill_in(panel.form.settings, method="voronoi", align=True)
     assert panel.build_button.text() == "Align, track and build"
     press(panel, panel.build_button)
-    before, after, _ = panel.alignment.slices
+    before, after, *_ = panel.alignment.slices
     assert np.mean(before[0].labels == before[1].labels) < 0.1
     assert np.mean(after[0].labels == after[1].labels) > 0.7
     open_tab(panel.tabs, "Links")

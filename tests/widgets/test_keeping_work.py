@@ -86,7 +86,7 @@ def test_the_dock_shows_that_a_result_is_unsaved(panel, answer_save):
 def test_each_method_is_unsaved_until_it_is_in_a_file(panel, answer_save, monkeypatch):
     fill_in(panel.form, methods=["h1", "h2"])
     press(panel, panel.fit_button)
-    choose(panel.method, "h1")
+    choose(panel.method, "Quick (h1)")
     answer_save("h1.grains")
     press(panel, panel.save_button)
     assert panel.save_button.text() == "Save… (h2 unsaved)"
@@ -96,7 +96,7 @@ def test_each_method_is_unsaved_until_it_is_in_a_file(panel, answer_save, monkey
     guard = quitting.QuitGuard(QWidget(panel), panel.scene)
     assert guard.eventFilter(panel, QEvent(QEvent.Type.Close))
     assert asked == ["Diagram h1: scan (h2)"]
-    choose(panel.method, "h2")
+    choose(panel.method, "Shapes only (h2)")
     answer_save("h2.grains")
     press(panel, panel.save_button)
     assert panel.save_button.text() == "Save…"

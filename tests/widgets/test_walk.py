@@ -17,6 +17,7 @@ from clicking import (
     open_tab,
     press,
     settle,
+    tick_method,
 )
 from matplotlib.image import imread
 from qtpy.QtCore import QPoint, Qt
@@ -121,7 +122,7 @@ def test_one_map(window, request, monkeypatch, answer_save, name, accuracy, them
     press(fit, fit.fit_button)
     assert cells(fit.measures)["Accuracy"] == [accuracy]
 
-    click(fit.form["methods"].boxes["refined"])
+    tick_method(fit.form, "refined")
     choose(fit.form["effort"].widget, "quick")
     press(fit, fit.fit_button)
     h1, refined = cells(fit.measures)["Accuracy"]

@@ -16,8 +16,8 @@ EULER = ["phi1", "Phi", "phi2"]
 
 CUBIC_ASSUMED = Note(
     "The crystal symmetry is not given, so cubic (m-3m) is assumed. If the crystals are not "
-    "cubic, give their Laue group, such as 6/mmm: as symmetry= in read, or in an attribute "
-    "column “symmetry”."
+    "cubic, choose their “Crystal symmetry” (in a script, symmetry= in read, or an attribute "
+    "column “symmetry”; in batch, --symmetry)."
 )
 
 
@@ -53,6 +53,12 @@ class Orientations:
 def has_orientations(attributes: pd.DataFrame) -> bool:
     """Whether any grain has all three Euler angles."""
     return set(EULER) <= set(attributes) and bool(attributes[EULER].notna().all(axis=1).any())
+
+
+def lacks_symmetry(attributes: pd.DataFrame) -> bool:
+    """Whether there are orientations, and nothing says what symmetry any of them has."""
+    names = attributes.get("symmetry", pd.Series(dtype=object)).dropna()
+    return has_orientations(attributes) and not (names != "").any()
 
 
 def orientations_of(attributes: pd.DataFrame, ids: ArrayLike | None = None) -> Orientations:

@@ -11,8 +11,25 @@ from napari_grains.errors import GrainsError
 
 CUBIC = "m-3m"
 
-LAUE_GROUPS = ("-1", "2/m", "mmm", "4/m", "4/mmm", "-3", "-3m", "6/m", "6/mmm", "m-3", CUBIC)
+_SYSTEMS = {
+    "-1": "triclinic",
+    "2/m": "monoclinic",
+    "mmm": "orthorhombic",
+    "4/m": "tetragonal, low",
+    "4/mmm": "tetragonal",
+    "-3": "trigonal, low",
+    "-3m": "trigonal",
+    "6/m": "hexagonal, low",
+    "6/mmm": "hexagonal",
+    "m-3": "cubic, low",
+    CUBIC: "cubic",
+}
+
+LAUE_GROUPS = tuple(_SYSTEMS)
 """The main axis is z. Where there are two-fold axes across it, one is x."""
+
+LAUE_WORDS = {group: f"{_SYSTEMS[group]} ({group})" for group in reversed(LAUE_GROUPS)}
+"""As a list on screen has them."""
 
 SYMMETRIES = (*LAUE_GROUPS, "12/m1", "2/m11", "-31m")
 """With the other settings: 2/m about y and about x, and -3m with a two-fold axis along y."""

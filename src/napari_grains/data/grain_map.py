@@ -74,7 +74,7 @@ class GrainMap:
     See Also
     --------
     read : Open a map from a file.
-    clean : Label regions, split pieces, merge specks and close gaps.
+    clean : Boundaries to grains, split pieces, merge specks and close gaps.
 
     Examples
     --------

@@ -46,6 +46,14 @@ class Method:
     """Whether a growth model can use it, which takes one cell a grain."""
     if_poor: tuple[str, ...] = ()
     """The methods to suggest when its fit is poor; the first that suits the input is taken."""
+    title: str = ""
+    """A word or two for a list on screen."""
+    common: bool = False
+    """Whether a form offers it at once, and not only under More settings."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.title} ({self.name})" if self.title else self.name
 
     def suits(self, source: GrainMap | Moments) -> bool:
         if isinstance(source, GrainMap):

@@ -177,5 +177,5 @@ def _require_two_values(count: int) -> None:
         raise GrainsError(
             f"Labelling regions needs a picture with two values, and this map has {count:,}. "
             "Threshold a grey picture first. If the map has grain ids already, untick "
-            "“Label regions” (in a script, leave out regions=True; in batch, --regions)."
+            "“Boundaries to grains” (in a script, leave out regions=True; in batch, --regions)."
         )

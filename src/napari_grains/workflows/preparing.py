@@ -4,13 +4,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar, cast
 
+from napari_grains.crystal.orientations import lacks_symmetry
 from napari_grains.data.extent import table_extent
 from napari_grains.data.grain_map import GrainMap
 from napari_grains.data.grid import Grid, axis_names
 from napari_grains.data.moments import Moments
 from napari_grains.data.series import GrainSeries, in_scan
-from napari_grains.errors import Note, warn
+from napari_grains.errors import Note, collected_notes, warn
 from napari_grains.io.attaching import attached
+from napari_grains.io.options import Options
 from napari_grains.measuring.cleaning import clean
 from napari_grains.progress import Progress, part
 from napari_grains.workflows.setting import declared
@@ -50,10 +52,23 @@ def map_keywords(settings: Settings, ndim: int) -> dict[str, Any]:
 
 
 def with_attributes_of(source: Input, settings: Settings, name: str = "") -> Input:
-    """The input with the settings' tables. A single scan finds its own in a folder by ``name``."""
-    if settings.attributes is None:
+    """The input with the settings' tables and symmetry.
+
+    A single scan finds its own table in a folder by ``name``.
+    """
+    if settings.attributes is not None:
+        source = attached(source, settings.attributes, table_options(settings), name)
+    tables = [scan.attributes for scan in scans_of(source)]
+    if not settings.symmetry or not any(map(lacks_symmetry, tables)):
         return source
-    return attached(source, settings.attributes, name=name)
+    filled = [t.assign(symmetry=settings.symmetry) if lacks_symmetry(t) else t for t in tables]
+    with collected_notes():  # These are the rows that the scans have already.
+        return attached(source, filled if isinstance(source, GrainSeries) else filled[0])
+
+
+def table_options(settings: Settings) -> Options:
+    """For reading the files of attributes. Some programs' angles depend on the symmetry."""
+    return Options(symmetry=settings.symmetry or None)
 
 
 def prepared(source: Input, settings: Settings, progress: Progress | None = None) -> Input:

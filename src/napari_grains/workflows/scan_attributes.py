@@ -14,6 +14,7 @@ from napari_grains.data.series import FLAWED, GrainSeries
 from napari_grains.errors import GrainsError, Note, collected_notes, warn
 from napari_grains.growth.model import GrowthModel
 from napari_grains.io.attaching import attached, overlaid, tables_for
+from napari_grains.workflows.preparing import table_options
 from napari_grains.workflows.settings import GrowthSettings
 from napari_grains.workflows.sources import absolute, table_files
 
@@ -32,7 +33,8 @@ def given_attributes(source: GrainSeries, settings: GrowthSettings) -> tuple[pd.
     if settings.attributes is None:
         return own
     with collected_notes():  # Attaching them gives the notes.
-        return tuple(map(overlaid, own, tables_for(source.names, settings.attributes)))
+        tables = tables_for(source.names, settings.attributes, table_options(settings))
+    return tuple(map(overlaid, own, tables))
 
 
 def as_entries(tables: Sequence[pd.DataFrame], settings: GrowthSettings) -> dict[str, object]:

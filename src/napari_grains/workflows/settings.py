@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_grains.crystal.symmetry import LAUE_WORDS
 from napari_grains.data.checks import require_choice, set_fields
 from napari_grains.data.extent import SHAPES as SAMPLE_SHAPES
 from napari_grains.errors import GrainsError, Note
@@ -39,6 +40,16 @@ class Settings:
         "choice",
         "map",
         first_screen=True,
+    )
+    symmetry: str = setting(
+        "",
+        "Crystal symmetry",
+        "For orientations that come without one, and for the files under Attributes",
+        "choice",
+        options={"": "as in the files, or else cubic", **LAUE_WORDS},
+        first_screen=True,
+        flag=False,
+        lasting=True,
     )
     origin: ArrayLike | None = setting(
         None, "Origin", "The position of the first voxel's centre", "per axis", "map", only="maps"
@@ -78,7 +89,7 @@ class Settings:
     )
     regions: bool = setting(
         False,
-        "Label regions",
+        "Boundaries to grains",
         "For a black-and-white picture of boundaries: make each region between them a grain",
         "switch",
         "clean",
@@ -110,7 +121,7 @@ class Settings:
     )
     assume_grains: bool = setting(
         False,
-        "Assume grains",
+        "Values are grain ids",
         "Take the values for grain ids, even if they look like the shades of a grey image",
         "switch",
         "map",
@@ -185,7 +196,8 @@ class Settings:
         remedy = dict(getattr(note, "remedy", {}))
         if "method" in remedy and "methods" in declared(self):
             remedy["methods"] = (remedy.pop("method"),)
-        if not remedy.keys() <= declared(self).keys():
+        # A symmetry in a remedy is for the reader, which makes the grains by it.
+        if not remedy.keys() <= declared(self).keys() - {"symmetry"}:
             return None
         same = all(np.array_equal(value, getattr(self, name)) for name, value in remedy.items())
         return None if same else replace(self, **remedy)
@@ -230,7 +242,7 @@ class FitSettings(Settings):
     budget: float = setting(
         BUDGET,
         "Cells a grain",
-        "The most cells that composite may use, as a multiple of the number of grains",
+        "The most cells to use for bent grains, as a multiple of the number of grains",
         "number",
         "fit",
         first_screen=True,
@@ -246,8 +258,8 @@ class FitSettings(Settings):
     )
     sites: bool = setting(
         False,
-        "Show sites",
-        "Also add the cells' sites, as points",
+        "Add the cells' centres",
+        "Add a layer of points at the centres of the cells, which the paper calls sites",
         "switch",
         flag=False,
         lasting=True,
@@ -309,7 +321,7 @@ class GrowthSettings(Settings):
         "Method",
         "How each scan is fitted",
         "choice",
-        options={name: f"{name}: {method.summary}" for name, method in METHODS.items()},
+        options={name: method.label for name, method in METHODS.items()},
         first_screen=True,
         flag=False,
         lasting=True,
@@ -344,8 +356,8 @@ class GrowthSettings(Settings):
         "choice",
         "model",
         options={
-            "gradual": "gradual: one by one, at estimated times",
-            "at_scan": "at_scan: all at the next scan, as in the paper",
+            "gradual": "one by one, at estimated times",
+            "at_scan": "all at the next scan, as in the paper",
         },
         lasting=True,
     )

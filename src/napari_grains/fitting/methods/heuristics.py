@@ -36,7 +36,7 @@ def heuristic(moments: Moments, method: str) -> Diagram:
     )
 
 
-def _method(name: str, summary: str, *needs: str) -> Method:
+def _method(name: str, title: str, summary: str, *needs: str) -> Method:
     return Method(
         name,
         summary,
@@ -44,16 +44,19 @@ def _method(name: str, summary: str, *needs: str) -> Method:
         needs,
         iterative=False,
         if_poor=("refined", "matched"),
+        title=title,
+        common=name == "h1",
     )
 
 
 H1 = _method(
     "h1",
+    "Quick",
     "Each grain's centre, shape and size, in closed form. Instant, and right for most uses",
     "volumes",
     "covariances",
 )
-H2 = _method("h2", "As h1, without the grains' sizes", "covariances")
-LAGUERRE = _method("laguerre", "Flat walls, from centres and sizes only", "volumes")
-VORONOI = _method("voronoi", "Flat walls, from centres only")
+H2 = _method("h2", "Shapes only", "As the quick method, without the grains' sizes", "covariances")
+LAGUERRE = _method("laguerre", "Flat walls", "Flat walls, from centres and sizes only", "volumes")
+VORONOI = _method("voronoi", "Centres only", "Flat walls, from centres only")
 _HEURISTICS = {method.name: method for method in (H1, H2, LAGUERRE, VORONOI)}

@@ -88,4 +88,5 @@ MATCHED = Method(
     needs=("volumes",),
     options=("effort",),
     if_poor=("refined",),
+    title="True sizes",
 )

@@ -55,9 +55,11 @@ def most_accurate(
 
 REFINED = Method(
     "refined",
-    "Fits the cells to the voxels. More accurate than matched, and slower",
+    "Fits the cells to the voxels. The best with one cell a grain, and slower",
     refined,
     needs_voxels=True,
     options=("effort",),
     if_poor=("composite",),
+    title="Accurate",
+    common=True,
 )

@@ -1,18 +1,18 @@
 """Grains as lit surfaces in the 3D view."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
-from napari_grains.data.diagram import Diagram
-from napari_grains.data.grid import Grid
 from napari_grains.layers.cache import Cache
 from napari_grains.layers.drawing.legends import Legend
 from napari_grains.layers.drawing.subject import Subject
 from napari_grains.layers.placement import Placement, voxel_indices
 from napari_grains.layers.spec import Spec
-from napari_grains.progress import Progress, tell
+from napari_grains.progress import Progress
 from napari_grains.surfaces.building import MOST_TRIANGLES, mesh_of
 from napari_grains.surfaces.lattice import Cut
 from napari_grains.surfaces.mesh import Mesh
@@ -46,10 +46,19 @@ class SurfaceMaker:
 
     def __init__(self) -> None:
         self.mesh: Mesh | None = None
-        self.progress: Progress | None = None
+        self._reports = threading.local()
         self._shown: tuple[Skin, np.ndarray] | None = None
         """The triangles on screen, and their vertices in voxel indices."""
         self._cache = Cache()
+
+    @contextmanager
+    def reporting(self, progress: Progress | None) -> Iterator[None]:
+        """Meshes that this thread makes meanwhile report their progress."""
+        before, self._reports.progress = getattr(self._reports, "progress", None), progress
+        try:
+            yield
+        finally:
+            self._reports.progress = before
 
     def spec(self, name: str, subject: Subject, step: int | None, look: Look) -> Spec:
         """With a ``step`` of None, nothing is drawn."""
@@ -95,7 +104,7 @@ class SurfaceMaker:
                 grains=look.grains,
                 cut=look.cut,
                 triangles=limit,
-                progress=self.progress,
+                progress=getattr(self._reports, "progress", None),
             )
 
         return self._cache.get("mesh", (subject.key, step, look.grains, look.cut, limit), make)
@@ -104,10 +113,3 @@ class SurfaceMaker:
 def _usual_triangles(placement: Placement, apart: float) -> int:
     light = apart > 0 or (placement.timed and placement.shape[0] > 1)
     return LIGHT_TRIANGLES if light else MOST_TRIANGLES
-
-
-def compile_surfaces(progress: Progress | None = None) -> None:
-    """The first surfaces after installing wait for numba, which must not freeze the window."""
-    tell(progress, 0, "Getting ready")
-    halves = Diagram([1, 2], [[2, 2, 0], [2, 2, 5]], [np.eye(3)] * 2, [0, 0], grid=Grid((6, 6, 6)))
-    mesh_of(halves)

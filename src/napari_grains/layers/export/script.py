@@ -10,6 +10,7 @@ from napari_grains.layers.results.outcome import Outcome
 from napari_grains.progress import Progress, part
 from napari_grains.workflows import sources
 from napari_grains.workflows.preparing import Scan, with_attributes_of
+from napari_grains.workflows.settings import Settings
 from napari_grains.workflows.sources import Recipe, same_grains, table_files
 from napari_grains.workflows.to_python import ScriptInput
 
@@ -17,11 +18,11 @@ from napari_grains.workflows.to_python import ScriptInput
 def script_inputs(outcome: Outcome, progress: Progress | None) -> list[ScriptInput | None]:
     """For each layer, the way to read it in a script; None if no file holds just its grains."""
     if not outcome.inputs:
-        raise GrainsError("This result was opened from a file: in a script, use ng.read on that.")
+        raise GrainsError("This result was opened from a file, so there are no steps to copy.")
     count, inputs = len(outcome.inputs), list[ScriptInput | None]()
     for index, (source, content) in enumerate(zip(outcome.inputs, _contents(outcome), strict=True)):
         step = part(progress, index / count, (index + 1) / count)
-        recipes = _recipes(source, outcome.settings.attributes, index if count > 1 else None)
+        recipes = _recipes(source, outcome.settings, index if count > 1 else None)
         found = (_checked(recipe, content, step) for recipe in recipes)
         inputs.append(next(filter(None, found), None))
     return inputs
@@ -62,7 +63,7 @@ def _checked(
         return None
 
 
-def _recipes(source: LayerInput, attributes: object, scan: int | None) -> list[Recipe]:
+def _recipes(source: LayerInput, settings: Settings, scan: int | None) -> list[Recipe]:
     """The calls that may give a layer's grains. ``scan`` is its place among several layers."""
     if source.recipe is None or source.recipe.function != "read":
         return [source.recipe] if source.recipe else []
@@ -71,7 +72,8 @@ def _recipes(source: LayerInput, attributes: object, scan: int | None) -> list[R
     as_named = placement.axis_labels[0] == ("t" if placement.timed else "z")
     if not source.is_table and len(placement.shape) == 3 and not as_named:
         options["axes"] = "tyx" if placement.timed else "zyx"
-    tried = [options]
+    options |= {"symmetry": settings.symmetry} if settings.symmetry else {}
+    tried, attributes = [options], settings.attributes
     if tables := table_files(attributes):
         # One of several layers has one of the tables, most likely that at its own place.
         own = [attributes] if scan is None else [*tables[scan:], *tables[:scan]]

@@ -1,6 +1,6 @@
 """The plan for the active result as smooth grains in 3D, or as smooth cells in 2D."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import partial
 
 import numpy as np
@@ -13,6 +13,7 @@ from napari_grains.layers.scene.inspected import Inspected
 from napari_grains.layers.scene.picking import surface_at
 from napari_grains.layers.scene.plan import Group, Plan, Rule, hiding
 from napari_grains.layers.spec import Spec
+from napari_grains.progress import Progress
 from napari_grains.surfaces.lattice import Cut
 from napari_grains.surfaces.sections import Sections
 
@@ -29,6 +30,18 @@ def plan(shown: Inspected) -> Plan:
     if style.smooth_cells and not has_voxels_only and len(axes) == 2 and shown.sight.plane():
         return _cells(shown)
     return Plan()
+
+
+def preparing_surfaces(shown: Inspected) -> Callable[[Progress], None]:
+    """Work for another thread, after which the smooth grains are ready to be switched on."""
+    make = _surfaces(shown).groups["surfaces"].make
+    maker = shown.result.cache.get("surfaces", None, SurfaceMaker)
+
+    def work(progress: Progress) -> None:
+        with maker.reporting(progress):
+            make()
+
+    return work
 
 
 def _surfaces(shown: Inspected) -> Plan:

@@ -93,14 +93,13 @@ class GrainSurfaces:
     def update(self, progress: Progress | None = None, **changes: Unpack[SurfaceChanges]) -> None:
         """Change any of the settings of `add_surfaces`. After an error all are as they were."""
         before, self.settings = self.settings, self._changed(changes)
-        self.maker.progress = progress
         try:
-            self._scene.set()
+            with self.maker.reporting(progress):
+                self._scene.set()
         except BaseException:
-            self.settings, self.maker.progress = before, None
+            self.settings = before
             self._scene.set()
             raise
-        self.maker.progress = None
         if self.on_screen:  # The grains keep the room that they had on screen.
             self._scene.viewer.scene.camera.zoom *= (1 + before.apart) / (1 + self.settings.apart)
 
@@ -238,17 +237,16 @@ def add_surfaces(
     scene.set(mode=NORMAL, color_by=OWN, style=Style(marked=scene.style.marked))
     ndisplay, settings = dims.ndisplay, surfaces.settings
     try:
-        with presenter_of(viewer).paused():
+        with surfaces.maker.reporting(progress), presenter_of(viewer).paused():
             surfaces.update(colors=colors, grains=grains, cut=cut, apart=apart, triangles=triangles)
             everyone = (*(one for one in scene.surfaces if one is not surfaces), surfaces)
             scene.set(surfaces=everyone, front=(surfaces, object()))
-            dims.ndisplay, surfaces.maker.progress = 3, progress
+            dims.ndisplay = 3
     except BaseException:
         with presenter_of(viewer).paused():
-            dims.ndisplay, surfaces.settings, surfaces.maker.progress = ndisplay, settings, None
+            dims.ndisplay, surfaces.settings = ndisplay, settings
             scene.set(**before)
         raise
-    surfaces.maker.progress = None
     if ndisplay == 2:
         look_at_three_sides(scene.viewer)
     return surfaces

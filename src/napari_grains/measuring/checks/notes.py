@@ -45,7 +45,7 @@ GAPS = Note(
 
 PICTURE = Note(
     "The map has only two values, so it looks like a picture of boundaries, in which all regions "
-    "count as one grain. To give each region an id, tick “Label regions” (in a script, "
+    "count as one grain. To give each region an id, tick “Boundaries to grains” (in a script, "
     "clean(scan, regions=True); in batch, --regions).",
     regions=True,
 )
@@ -53,7 +53,7 @@ PICTURE = Note(
 GREY = Note(
     "These values look like the shades of a grey image, not like grain ids, which stay the same "
     "across each grain. Segment the image first, and use its labels. If they are grains after "
-    "all, tick “Assume grains” (in a script, GrainMap(..., assume_grains=True); in batch, "
+    "all, tick “Values are grain ids” (in a script, GrainMap(..., assume_grains=True); in batch, "
     "--assume-grains).",
     assume_grains=True,
 )

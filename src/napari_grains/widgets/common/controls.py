@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import CheckBox, Label, LineEdit, PushButton, SpinBox, Widget
 from numpy.typing import ArrayLike
-from qtpy.QtWidgets import QSizePolicy
+from qtpy.QtWidgets import QBoxLayout, QSizePolicy
 
 from napari_grains.data.grid import axis_names
 from napari_grains.errors import GrainsError
+from napari_grains.fitting.methods import METHODS
 from napari_grains.widgets.common import dialogs
 from napari_grains.widgets.common.numbers import NumberRow, parse_number
 from napari_grains.widgets.common.parts import choice, set_options, side_by_side
@@ -93,28 +94,19 @@ class Choice(Plain):
         )
 
 
-class Choices(Control):
-    """Tick boxes in rows, and below them what the ticked ones mean."""
-
-    IN_A_ROW = 3
+class Methods(Control):
+    """A tick box for each method, and below them what the last ticked one does."""
 
     def __init__(self, spec: Setting) -> None:
         super().__init__(spec)
-        self.boxes = {n: CheckBox(text=n, tooltip=tip) for n, tip in (spec.options or {}).items()}
-        boxes = list(self.boxes.values())
-        self.meanings = Label(label=" ")
-        self.meanings.native.setWordWrap(True)
-        self.meanings.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Minimum)
-        self.meanings.native.setStyleSheet("font-style: italic;")
-        self.lines = []
-        for start in range(0, len(boxes), self.IN_A_ROW):
-            some = boxes[start : start + self.IN_A_ROW]
-            line = side_by_side(" " if start else spec.label, spec.meaning, *some)
-            line.native.layout().addStretch()
-            self.lines.append(line)
-        self.lines.append(self.meanings)
-        for box in boxes:
-            box.native.setFixedWidth(max(box.native.sizeHint().width() + 12, 84))
+        self.boxes = {n: CheckBox(text=m.label, tooltip=m.summary) for n, m in METHODS.items()}
+        self.meaning = Label()
+        self.meaning.native.setWordWrap(True)
+        self.meaning.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Minimum)
+        self.meaning.native.setStyleSheet("font-style: italic;")
+        self.lines = [side_by_side(spec.label, spec.meaning, *self.boxes.values(), self.meaning)]
+        self.lines[0].native.layout().setDirection(QBoxLayout.Direction.TopToBottom)
+        for box in self.boxes.values():
             box.changed.connect(self._explain)
 
     def load(self, value: Collection[str], ndim: int) -> None:
@@ -124,9 +116,13 @@ class Choices(Control):
     def read(self) -> tuple[str, ...]:
         return tuple(name for name, box in self.boxes.items() if box.value)
 
+    def offer(self, names: Collection[str]) -> None:
+        """Show these, and any that is ticked."""
+        for name, box in self.boxes.items():
+            box.visible = name in names or box.value
+
     def _explain(self) -> None:
-        """Of the last ticked only: the list may be long, and each box has a tooltip."""
-        self.meanings.value = "".join(f"{n}: {self.boxes[n].tooltip}." for n in self.read()[-1:])
+        self.meaning.value = "".join(f"{METHODS[name].summary}." for name in self.read()[-1:])
 
 
 class PerAxis(Control):
@@ -212,7 +208,7 @@ CONTROLS: dict[Kind, type[Control]] = {
     "number": Number,
     "background": Background,
     "choice": Choice,
-    "choices": Choices,
+    "choices": Methods,
     "per axis": PerAxis,
     "corners": Corners,
     "axes": Axes,

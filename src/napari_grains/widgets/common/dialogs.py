@@ -8,7 +8,7 @@ from typing import Any
 from magicgui.widgets import LineEdit, SpinBox, Widget
 from qtpy.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QScrollArea, QWidget
 
-from napari_grains.crystal.symmetry import LAUE_GROUPS
+from napari_grains.crystal.symmetry import LAUE_WORDS
 from napari_grains.data.grid import Grid
 from napari_grains.data.units import METRES, unit_symbol
 from napari_grains.io.options import Options
@@ -16,10 +16,17 @@ from napari_grains.io.reading import FRAMES, PATTERNS
 from napari_grains.io.tables.grain_table import ROLES, preview
 from napari_grains.widgets.common.numbers import NumberRow, parse_number
 from napari_grains.widgets.common.parts import choice, column, form, text_label
+from napari_grains.widgets.common.remembered import recall, remember
+from napari_grains.widgets.common.wheel import guard_against_wheel
 
 READING = {"symmetry", "angle_unit", "columns", "threshold", "frame"}
 """The options of `ask_reading` that a note may name as its remedy."""
 
+LINE = 38
+"""The pixels for a line of a dialog's form, whose label may take two lines of text."""
+REPEATED = ("threshold", "min_size", "frame")
+"""These are remembered. A remembered symmetry or unit would overrule that of the next file."""
+SYMMETRIES = {words: group for group, words in LAUE_WORDS.items()}
 LENGTH_UNITS = ("nm", "um", "mm", "m")
 
 _last_folders: dict[str, Path] = {}
@@ -87,9 +94,10 @@ def confirm(parent: QWidget, title: str, text: str, widgets: list[Widget]) -> bo
     lines = form(*widgets)
     body = QScrollArea(widgetResizable=True)
     body.setWidget(lines.native)
-    body.setFixedHeight(min(lines.native.sizeHint().height() + 8, 420))
+    body.setFixedHeight(min(max(lines.native.sizeHint().height(), LINE * len(widgets)) + 8, 420))
     column(dialog, text_label(text), body, buttons).layout().setContentsMargins(10, 10, 10, 10)
     dialog.setMinimumWidth(380)
+    guard_against_wheel(dialog)
     accepted = bool(dialog.exec())
     dialog.deleteLater()
     return accepted
@@ -102,21 +110,27 @@ def ask_dataset(parent: QWidget, choices: list[str]) -> str | None:
 
 
 def ask_reading(
-    parent: QWidget, path: str, options: dict[str, Any], segmented: bool, columns: bool
+    parent: QWidget, path: str, options: dict[str, Any] | None, segmented: bool, columns: bool
 ) -> dict[str, Any] | None:
-    """The options for reading a file, starting from ``options``; None if the user cancels."""
+    """The options for reading a file, starting from ``options``; None if the user cancels.
+
+    Without ``options`` it starts from the last answers for a file of this suffix.
+    """
+    suffix = Path(path).suffix.lower()
+    recalled = {} if options is not None else recall(f"reading {suffix}", {})
+    options = recalled if options is None else options
     threshold = LineEdit(
-        label="Join below (°)",
+        label="Boundaries from (°)",
         tooltip="Neighbouring pixels of one phase are one grain below this misorientation",
         value=f"{options.get('threshold', Options.threshold):g}",
     )
     min_size = SpinBox(
-        label="Least pixels", tooltip="Smaller specks join a neighbour", min=1, max=10**9
+        label="Least pixels", tooltip="Smaller specks are merged with a neighbour", min=1, max=10**9
     )
     min_size.value = options.get("min_size", Options.min_size)
     lists = {
         "unit": ("Unit", "Of length", {unit_symbol(unit): unit for unit in LENGTH_UNITS}),
-        "symmetry": ("Symmetry", "The crystals' Laue group", {name: name for name in LAUE_GROUPS}),
+        "symmetry": ("Crystal symmetry", "The crystals' Laue group", SYMMETRIES),
         "angle_unit": ("Angles in", "Of Euler angles", {n: n for n in ("degrees", "radians")}),
     }
     boxes = {
@@ -136,6 +150,7 @@ def ask_reading(
         for role, meaning in (ROLES.items() if columns else ())
     }
     text = f"How is {Path(path).name} to be read?"
+    text += f" The frame is as you chose it for the last {suffix} file." * ("frame" in recalled)
     text += " Of the columns, only x and y are required." * columns
     lines = [*([threshold, min_size] if segmented else []), *boxes.values(), *roles.values()]
     if not confirm(parent, "Open", text, lines):
@@ -148,6 +163,7 @@ def ask_reading(
     if segmented:
         kept["threshold"] = parse_number(threshold.value, "The angle")
         kept["min_size"] = min_size.value
+    remember(f"reading {suffix}", {name: kept[name] for name in REPEATED if name in kept})
     return kept
 
 

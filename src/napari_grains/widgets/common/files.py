@@ -43,6 +43,7 @@ class Files:
     def __init__(self, dock: "Panel[Outcome]") -> None:
         self._dock = dock
         self._to_open: list[Callable[[], None]] = []
+        self.is_adding = False
 
     def open_files(self, as_series: bool) -> None:
         paths = dialogs.ask_files(self._dock)
@@ -73,7 +74,9 @@ class Files:
         first = str(next(iter(files_of([path])), path))
         options: dict[str, Any] | None = {}
         if (kind := kind_of(first)) is not None:
-            options = dialogs.ask_reading(self._dock, first, {}, kind != "grains", kind == "grains")
+            options = dialogs.ask_reading(
+                self._dock, first, None, kind != "grains", kind == "grains"
+            )
         if options is None:
             self._open_next()
         else:
@@ -96,13 +99,20 @@ class Files:
             elif isinstance(found, GrainsError):
                 self._dock.messages.add(str(found), ERROR_COLOR)
             for data, keywords, kind in found if isinstance(found, list) else ():
-                layer = self._dock.viewer.add_layer(Layer.create(data, keywords, kind))
+                layer = self._add(Layer.create(data, keywords, kind))
                 if kind == "points" and layer.axis_labels[-3:] == ("z", "y", "x"):
                     self._dock.viewer.dims.ndisplay = 3  # A slice would show hardly any of them.
             self._dock.viewer.reset_view()
             self._open_next()
 
         self._dock.job.start(work, done)
+
+    def _add(self, layer: Layer) -> Layer:
+        self.is_adding = True
+        try:
+            return self._dock.viewer.add_layer(layer)
+        finally:
+            self.is_adding = False
 
     def save(self) -> None:
         scene, result = self._dock.scene, self._dock.shown
@@ -124,7 +134,7 @@ class Files:
             if suffix == ".grains":
                 scene.set(result, saved=(*result.saved, outcome.content))
                 if result.outcome is outcome and (left := ", ".join(result.unsaved)):
-                    text = f"Not saved yet: {left}. Choose each under Show, and save it too."
+                    text = f"Not saved yet: {left}. Choose each under Method, and save it too."
                     self._dock.messages.add(text, NOTE_COLOR)
             if suffix == ".inp" or (options and "solver" in options):
                 solver = abaqus if suffix == ".inp" else damask

@@ -4,9 +4,10 @@ from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
 import numpy as np
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QToolButton, QWidget
+from psygnal import Signal
+from qtpy.QtWidgets import QWidget
 
+from napari_grains.crystal.orientations import lacks_symmetry
 from napari_grains.data.extent import default_bounds, grid_of
 from napari_grains.data.moments import Moments
 from napari_grains.data.series import GrainSeries
@@ -16,7 +17,8 @@ from napari_grains.fitting.methods import METHODS
 from napari_grains.layers.input.reading import LayerInput, changed_values
 from napari_grains.widgets.common.controls import CONTROLS
 from napari_grains.widgets.common.dialogs import LENGTH_UNITS
-from napari_grains.widgets.common.parts import column, form
+from napari_grains.widgets.common.parts import Fold, button, column, form
+from napari_grains.widgets.common.remembered import forget_all, recall, remember
 from napari_grains.workflows.preparing import extent_of
 from napari_grains.workflows.setting import declared
 from napari_grains.workflows.settings import Settings
@@ -31,6 +33,8 @@ class SettingsForm(Generic[Made]):
 
     ``form[name]`` is a setting's control. What a first run does not need is under "More settings".
     """
+
+    was_reset = Signal()
 
     def __init__(self, kind: type[Made], first: tuple[str, ...] = ()) -> None:
         self._settings = kind()
@@ -58,17 +62,20 @@ class SettingsForm(Generic[Made]):
             )
             for on in (True, False)
         )
-        self.more_button = QToolButton(text="More settings", checkable=True)
-        self.more_button.setToolTip("Background, periodic boxes, cleaning, attributes and the rest")
-        self.more_button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        self.more_button.toggled.connect(self._unfold)
-        self.native = column(QWidget(), self._main, self.more_button, self._more)
-        self._unfold(False)
+        self.reset_button = button(
+            "Reset my choices", "Forget the choices that all docks and dialogs remember", self.reset
+        )
+        tip = "Other methods, background, periodic boxes, cleaning, attributes and the rest"
+        fold = Fold("More settings", tip, column(QWidget(), self._more, self.reset_button))
+        self.more_button = fold.button
+        self.more_button.toggled.connect(lambda: self._show_what_applies())
+        self.native = column(QWidget(), self._main, fold)
         self._method = "methods" if "methods" in specs else "method"
         self._loading = False
         for line in self[self._method].lines:
             line.changed.connect(self._show_what_applies)
         self["sample"].widget.changed.connect(self._on_sample)
+        self["attributes"].field.changed.connect(self._show_what_applies)
         self.load(None)
 
     def __getitem__(self, name: str) -> Any:
@@ -84,6 +91,7 @@ class SettingsForm(Generic[Made]):
 
         ``tables`` are all the tables of a series, if the input is only its first.
         """
+        self._given_symmetry = settings and settings.symmetry
         settings = settings or self._lasting(source)
         self.source, self._tables = source, tables
         if source is not None and source.is_table and tables is None:
@@ -92,9 +100,8 @@ class SettingsForm(Generic[Made]):
             )
         self.native.setVisible(source is not None)
         self._show(settings)
-        if any(
-            not self[name].spec.first_screen for name in settings.given().keys() & self._controls
-        ):
+        given = settings.given().keys() & self._controls
+        if any(not self[name].spec.first_screen for name in given):
             self.more_button.setChecked(True)
 
     def follow(self, source: LayerInput, tables: GrainSeries | None = None) -> None:
@@ -115,7 +122,7 @@ class SettingsForm(Generic[Made]):
         values = {
             name: control.read()
             for name, control in self._controls.items()
-            if settings.applies(name, self.source.is_table)
+            if self._applies(name, settings)
         }
         found = self._found
         same = {name for name in found if np.array_equal(values.get(name, ()), found[name])}
@@ -123,10 +130,34 @@ class SettingsForm(Generic[Made]):
             same.discard("spacing")
         return replace(settings, **{n: value for n, value in values.items() if n not in same})
 
+    def remember(self, *left_out: str) -> None:
+        """Start the next run of napari with the choices that carry over to another input."""
+        settings = self._lasting(self.source).without(*left_out)
+        chosen = {} if self._method in left_out else {self._method: self._swap[0]}
+        remember(type(settings).__name__, settings.as_json() | chosen)
+
+    def recalled(self) -> dict[str, Any]:
+        kind = type(self._settings)
+        values = recall(kind.__name__, {})
+        try:
+            kind.of(**values)
+        except (GrainsError, TypeError):  # Another version may have had other choices.
+            return {}
+        return {name: tuple(v) if isinstance(v, list) else v for name, v in values.items()}
+
+    def reset(self) -> None:
+        forget_all()
+        lasting = [name for name, control in self._controls.items() if control.spec.lasting]
+        self._swap, default = (None, None), type(self._settings)()
+        for name in lasting:
+            self[name].load(getattr(default, name), 0)
+        self._show_what_applies()
+        self.was_reset.emit()
+
     def _lasting(self, source: LayerInput | None) -> Made:
         """What carries over to another input. A method that a table does not allow is swapped."""
         kind = type(self._settings)
-        values = {}
+        values = {} if self._found else self.recalled()
         for name, control in self._controls.items():
             try:
                 if control.spec.lasting and self._found:
@@ -157,7 +188,7 @@ class SettingsForm(Generic[Made]):
         values, self._loading = vars(settings) | self._found | settings.given(), True
         try:
             for name, control in self._controls.items():
-                if control.spec.step == "fit" or settings.applies(name, self.source.is_table):
+                if control.spec.lasting or settings.applies(name, self.source.is_table):
                     control.load(values[name], self.source.ndim)
         finally:
             self._loading = False
@@ -187,9 +218,25 @@ class SettingsForm(Generic[Made]):
         settings = replace(self._settings, **{self._method: methods})
         for name, control in self._controls.items():
             for line in control.lines:
-                line.visible = settings.applies(name, self.source.is_table)
+                line.visible = self._applies(name, settings)
+        if self._method == "methods":
+            self["methods"].offer(self._offered_methods())
 
-    def _unfold(self, unfolded: bool) -> None:
-        arrows = Qt.ArrowType
-        self.more_button.setArrowType(arrows.DownArrow if unfolded else arrows.RightArrow)
-        self._more.native.setVisible(unfolded)
+    def _applies(self, name: str, settings: Made) -> bool:
+        source = self.source
+        assert source is not None
+        if name != "symmetry":
+            return settings.applies(name, source.is_table)
+        # The symmetry of a table of grains is asked for when it is opened.
+        own = [source.features, *(one.get("attributes") for one in source.own)]
+        lacking = any(table is not None and lacks_symmetry(table) for table in own)
+        return lacking or self["attributes"].read() is not None or bool(self._given_symmetry)
+
+    def _offered_methods(self) -> list[str]:
+        """The common ones. Where a table rules one out, the next that it allows stands in."""
+        assert self.source is not None
+        table = self.source.frames[0] if self.source.is_table else None
+        usable = [name for name, one in METHODS.items() if table is None or one.suits(table)]
+        if self.more_button.isChecked():
+            return list(METHODS)
+        return [name for name in usable if METHODS[name].common or name in (usable[0], usable[-1])]

@@ -42,6 +42,6 @@ class JoinRow(QWidget):
                 self._choices[f"{scans[0].name} to {scans[-1].name}"] = scans
         set_options(self.layer, {name: name for name in reversed(self._choices)})
         action = "Choose" if layers else "Open"
-        self.text.setText(f"{action} {what} to get the errors and the tables back.")
+        self.text.setText(f"{action} {what} and press Join, to get the errors and the tables back.")
         self.layer.native.setVisible(bool(layers))
         self.button.setVisible(bool(layers))

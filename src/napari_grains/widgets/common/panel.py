@@ -34,14 +34,14 @@ from napari_grains.layers.tags import result_tag
 from napari_grains.widgets.common.files import Files
 from napari_grains.widgets.common.jobs import JobBar, SaveBar, plain_words
 from napari_grains.widgets.common.joining import JoinRow
-from napari_grains.widgets.common.notes import show_notes
+from napari_grains.widgets.common.notes import close_note, show_notes
+from napari_grains.widgets.common.notices import Notices
 from napari_grains.widgets.common.parts import (
     ERROR_COLOR,
     INFO_COLOR,
     NOTE_COLOR,
     Action,
     Item,
-    Notices,
     button,
     column,
     row,
@@ -49,6 +49,7 @@ from napari_grains.widgets.common.parts import (
 from napari_grains.widgets.common.quitting import QuitGuard
 from napari_grains.widgets.common.tasks import TaskBar, share_out
 from napari_grains.widgets.common.warm_up import start_warm_up
+from napari_grains.widgets.common.wheel import guard_against_wheel
 from napari_grains.widgets.pictures import PicturesButton
 from napari_grains.workflows.settings import Settings
 
@@ -114,7 +115,10 @@ class Panel(QWidget, Generic[Kind]):
             self.pictures.recorder,
             self.pictures.banner,
         )
-        column(self, row(*self.links.values()), self.scroll, *bars, footer)
+        self._pinned = column(QWidget(), self.messages)
+        column(self, row(*self.links.values()), self.scroll, self._pinned, *bars, footer)
+        self.layout().setStretchFactor(self.scroll, 1)
+        self.notes.closed.connect(partial(close_note, self))
         self.layout().setContentsMargins(4, 4, 4, 4)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.setMinimumWidth(350)
@@ -127,18 +131,18 @@ class Panel(QWidget, Generic[Kind]):
         # Layer events come in bursts, and some before napari is done with the layer.
         self._soon = QTimer(self, singleShot=True, interval=0)
         self._soon.timeout.connect(self._on_layers_settled)
-        self._reveal = QTimer(self, singleShot=True, interval=20)
-        self._reveal.timeout.connect(lambda: self.scroll.ensureWidgetVisible(self.messages))
-        self.messages.added.connect(self._reveal.start)
         connections = self._connections
         self.destroyed.connect(lambda: _disconnect_all(connections))
         start_warm_up()
 
-    def set_body(self, *items: Item) -> None:
-        """Finish building: a subclass calls this last."""
+    def set_body(self, *items: Item, pinned: Sequence[QWidget] = ()) -> None:
+        """Finish building: a subclass calls this last. What is ``pinned`` never scrolls away."""
+        for widget in pinned:
+            self._pinned.layout().addWidget(widget)
         body = column(QWidget(), *items)
         body.layout().setContentsMargins(0, 0, 2, 0)
         self.scroll.setWidget(body)
+        guard_against_wheel(self)
         self.start_up()
 
     def sizeHint(self) -> QSize:
@@ -378,6 +382,8 @@ class Panel(QWidget, Generic[Kind]):
         opened = tag and tag.result and not tag.result.outcome.inputs
         if tag is None or (opened and tag.role in ("diagram", "model")):
             self._newest = layer
+            if not self.files.is_adding:  # They are about what was open before.
+                self.messages.clear()
         self._soon.start()
 
     def _on_removed(self, event: Event) -> None:
@@ -388,6 +394,9 @@ class Panel(QWidget, Generic[Kind]):
 
     def _on_layers_settled(self) -> None:
         newest, self._newest = self._newest, None
+        from_a_file = self.result is not None and not self.result.outcome.inputs
+        if from_a_file and newest is not None and result_tag(newest) is None:
+            newest = None  # These may be its scans, so the result stays and offers to join them.
         self.layers_changed(None if self.job.busy else newest)
         self.follow_scene()
         self.update_buttons()

@@ -4,11 +4,10 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import TypeAlias
 
 from magicgui.widgets import CheckBox, ComboBox, Container, Widget
-from qtpy.QtCore import Qt, Signal
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
     QBoxLayout,
     QComboBox,
-    QFrame,
     QHBoxLayout,
     QLabel,
     QLayout,
@@ -123,69 +122,21 @@ def set_quietly(control: CheckBox | ComboBox, value: object) -> None:
             control.value = value
 
 
-class Notice(QFrame):
-    """A sentence with a coloured edge, and perhaps a button that acts on it."""
+class Fold(QWidget):
+    """One line that opens to show its body."""
 
-    def __init__(self, text: str, color: str, action: Action | None = None) -> None:
+    def __init__(self, text: str, tip: str, body: QWidget) -> None:
         super().__init__()
-        self.label = text_label(text)
-        self.button = None if action is None else button(action[0], text, action[1])
-        column(self, self.label, *([] if self.button is None else [self.button]))
-        self.layout().setContentsMargins(8, 2, 0, 2)
-        self.setObjectName("notice")
-        self.setStyleSheet(f"#notice {{ border-left: 3px solid {color}; border-radius: 0; }}")
+        self.body, self.button = body, QToolButton(text=text, toolTip=tip, checkable=True)
+        self.button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.button.setMinimumWidth(1)
+        self.button.toggled.connect(self._show_state)
+        column(self, self.button, body)
+        self._show_state(False)
 
-
-class Notices(QWidget):
-    added = Signal()
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.unfold_button = QToolButton(checkable=True, toolTip="Show or hide these notes")
-        self.unfold_button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        self.unfold_button.toggled.connect(self._show_folded)
-        column(self, self.unfold_button)
-        self.notices: list[Notice] = []
-        self._folded: list[Notice] = []
-        self._show_folded()
-        self.hide()
-
-    @property
-    def text(self) -> str:
-        return "\n".join(notice.label.text() for notice in (*self.notices, *self._folded))
-
-    def add(self, text: str, color: str, action: Action | None = None) -> None:
-        self.notices.append(Notice(text, color, action))
-        self.layout().insertWidget(self.layout().indexOf(self.unfold_button), self.notices[-1])
-        self.show()
-        self.added.emit()
-
-    def add_folded(self, text: str) -> None:
-        """For information that would push the result out of view."""
-        self._folded.append(Notice(text, INFO_COLOR))
-        self.layout().addWidget(self._folded[-1])
-        self._show_folded()
-        self.show()
-
-    def _show_folded(self) -> None:
-        count, unfolded = len(self._folded), self.unfold_button.isChecked()
-        self.unfold_button.setVisible(count > 0)
-        self.unfold_button.setText(f"{count} note{'s' * (count != 1)} on the input and the result")
-        self.unfold_button.setArrowType(
-            Qt.ArrowType.DownArrow if unfolded else Qt.ArrowType.RightArrow
-        )
-        for notice in self._folded:
-            notice.setVisible(unfolded)
-
-    def clear(self) -> None:
-        self.notices += self._folded
-        self._folded = []
-        self._show_folded()
-        while self.notices:
-            notice = self.notices.pop()
-            notice.hide()
-            notice.deleteLater()
-        self.hide()
+    def _show_state(self, unfolded: bool) -> None:
+        self.button.setArrowType(Qt.ArrowType.DownArrow if unfolded else Qt.ArrowType.RightArrow)
+        self.body.setVisible(unfolded)
 
 
 def fit_to_current_tab(tabs: QTabWidget) -> None:

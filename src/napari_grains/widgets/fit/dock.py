@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 
+import numpy as np
 from magicgui.widgets import PushButton
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
@@ -20,9 +21,12 @@ from napari_grains.layers.results.outcome import Outcome, Work
 from napari_grains.layers.scene.results import frame_on_screen
 from napari_grains.layers.scene.state import Result
 from napari_grains.layers.tags import KEY
+from napari_grains.widgets.common.color_by import ColorBy
 from napari_grains.widgets.common.forms import SettingsForm
+from napari_grains.widgets.common.legend import KeyOnScreen
 from napari_grains.widgets.common.panel import Panel
 from napari_grains.widgets.common.parts import (
+    Fold,
     button,
     choice,
     column,
@@ -64,7 +68,7 @@ class FitDiagram(Panel[FitOutcome]):
             "Fit", "Fit, and add the diagram and its errors as layers", self.guarded(self.fit)
         )
         self.welcome = text_label(WELCOME)
-        self.method = choice("Show", "The method in the layers and in the table of grains", {})
+        self.method = choice("Method", "The method in the layers and in the table of grains", {})
         self.method_form = form(self.method)
         self.measures = TableView(
             "How well each method fits. Hover over a row for its meaning", rows=8
@@ -73,7 +77,12 @@ class FitDiagram(Panel[FitOutcome]):
         self.tabs = QTabWidget()
         self.tabs.addTab(self.measures, "Measures")
         self.tabs.addTab(self.grains, "Grains")
-        self.tables = column(QWidget(), self.method_form, self.tabs)
+        self.summary, self.key = text_label(), KeyOnScreen(self.scene)
+        self.summary.setStyleSheet("font-weight: bold;")
+        self.color_by = ColorBy(self.scene, self.guarded)
+        self.tables = column(QWidget(), self.method_form, self.tabs, self.color_by, self.key)
+        self.tables.layout().setStretchFactor(self.tabs, 1)
+        self.settings_fold = Fold("", "Show or hide the settings", column(QWidget(), self.form))
         for table in (self.measures, self.grains):
             table.export_wanted.connect(self.files.export_table)
         self.grains.grain_chosen.connect(self.select)
@@ -87,12 +96,12 @@ class FitDiagram(Panel[FitOutcome]):
             self.inputs,
             self.welcome,
             self.join_row,
-            self.form,
-            self.fit_button,
-            self.messages,
+            self.settings_fold,
+            self.summary,
             self.notes,
             self.tables,
             None,
+            pinned=[self.fit_button],
         )
         self.scroll.widget().layout().setStretchFactor(self.tables, 100)
 
@@ -105,10 +114,12 @@ class FitDiagram(Panel[FitOutcome]):
             return fitting(source, frame_on_screen(self.scene, layer, source), settings)
 
         self.run([layer], work_for, self.form.read())
+        self.form.remember()
 
     def result_arrived(self, result: Result[Outcome]) -> None:
         if self.chosen_layer() not in result.sources:  # It was joined to its map.
             self.layers_changed(result.sources[0])
+        self.settings_fold.button.setChecked(False)
 
     def wanted_result(self) -> Result[FitOutcome] | None:
         layer, results = self.chosen_layer(), self.scene.results_of(FitOutcome)[::-1]
@@ -137,7 +148,12 @@ class FitDiagram(Panel[FitOutcome]):
             self.axes.value = True
 
     def show_result(self) -> None:
-        self.tables.setVisible(self.result is not None)
+        for widget in (self.tables, self.summary):
+            widget.setVisible(self.result is not None)
+        fold = self.settings_fold.button
+        fold.setVisible(self.result is not None and self.result.has_sources)
+        if self.seen.is_new("fold", self.result):
+            fold.setChecked(self.result is None)
         if self.result is None:
             return
         outcome, describe = self.result.outcome, self.result.tables.describe
@@ -149,7 +165,10 @@ class FitDiagram(Panel[FitOutcome]):
             set_quietly(self.axes, outcome.source.placement.timed)
             self.form.load(outcome.source, outcome.settings)
             self._on_moved()
-        set_options(self.method, {name: name for name in outcome.fits}, outcome.shown)
+        labels = {_label(name): name for name in outcome.fits}
+        fold.setText(f"Settings: {next(iter(labels))}" + " and more" * (len(labels) > 1))
+        self.summary.setText(_in_a_sentence(outcome))
+        set_options(self.method, labels, outcome.shown)
         self.method_form.native.setVisible(len(outcome.fits) > 1)
         measures = {name: fit.measures for name, fit in outcome.fits.items()}
         self.measures.show_quantities(
@@ -159,6 +178,11 @@ class FitDiagram(Panel[FitOutcome]):
         if outcome.fit.grains is not None:
             self.grains.show_frame(outcome.fit.grains, describe)
         self.show_selection()
+
+    def show_scene(self) -> None:
+        if self.result is not None:
+            self.color_by.follow(self.result)
+            self.key.follow(self.result)
 
     def chosen_layer(self) -> Layer | None:
         return self.layer.value if self.layer.choices else None
@@ -172,7 +196,7 @@ class FitDiagram(Panel[FitOutcome]):
         better = report and next_method(report, outcome.shown)
         if not better or better in tried:
             return outcome.notes
-        text = f"This fit is poor. Try {better}. {METHODS[better].summary}."
+        text = f"This fit is poor. Try the method {_label(better)}. {METHODS[better].summary}."
         return [*outcome.notes, Note(text, methods=(*tried, better))]
 
     def update_buttons(self) -> None:
@@ -220,6 +244,19 @@ class FitDiagram(Panel[FitOutcome]):
             partial(result.outcome.showing, method),
             lambda outcome: self.scene.set(result, outcome=outcome),
         )
+
+
+def _label(method: str) -> str:
+    """A diagram from a file may name a method that is not known here."""
+    return METHODS[method].label if method in METHODS else method
+
+
+def _in_a_sentence(outcome: FitOutcome) -> str:
+    method, accuracy = _label(outcome.shown), outcome.fit.measures.get("accuracy", np.nan)
+    if np.isfinite(accuracy):
+        cells = "pixels" if outcome.grid.ndim == 2 else "voxels"
+        return f"{method}: {np.floor(1000 * accuracy) / 10:.1f}% of the {cells} are right."
+    return f"{method}: there is no map to count the right voxels against."
 
 
 def _is_grains(layer: Layer | None) -> bool:

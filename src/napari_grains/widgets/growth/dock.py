@@ -44,7 +44,8 @@ WELCOME = (
     "To try it out: File > Open Sample > Grains > Grain growth."
 )
 BUILD, ALIGN = "Build model", "Align, track and build"
-SETTINGS, PLOTS, TABLES, ALIGNMENT, LINKS = range(5)
+TABS = ("Settings", "Alignment", "Links", "Plots", "Tables")
+SETTINGS, ALIGNMENT, LINKS, PLOTS, TABLES = range(5)
 
 
 class GrainGrowth(Panel[GrowthOutcome]):
@@ -74,10 +75,8 @@ class GrainGrowth(Panel[GrowthOutcome]):
         self.alignment, self.link_tab = AlignmentTab(self.scene), LinksTab(self.scene)
         self.tabs = QTabWidget()
         settings = column(QWidget(), self.form, None)
-        self._pages = pages = (settings, self.plots, self.tables, self.alignment, self.link_tab)
-        for page, title in zip(
-            pages, ("Settings", "Plots", "Tables", "Alignment", "Links"), strict=True
-        ):
+        self._pages = (settings, self.alignment, self.link_tab, self.plots, self.tables)
+        for page, title in zip(self._pages, TABS, strict=True):
             self.tabs.addTab(column(QWidget(), page), title)
         self._wire()
         self.set_body(
@@ -87,10 +86,8 @@ class GrainGrowth(Panel[GrowthOutcome]):
             self.notes,
             self.show_row,
             self.tabs,
-            self.build_button,
-            self.messages,
-            self.analysis,
             None,
+            pinned=(self.build_button, self.analysis),
         )
         self.scroll.widget().layout().setStretchFactor(self.tabs, 100)
 
@@ -114,6 +111,7 @@ class GrainGrowth(Panel[GrowthOutcome]):
 
     def build(self) -> None:
         layers, typed = self.form.read()
+        self.form.remember()
 
         def work_for(settings: GrowthSettings) -> Work:
             read = [calibrated(layer, len(layers) == 1, settings) for layer in layers]
@@ -169,7 +167,7 @@ class GrainGrowth(Panel[GrowthOutcome]):
         options: dict[str, Layer | str] = {"(none)": ""} if not likely else {}
         options |= {one if isinstance(one, str) else one.name: one for one in (*likely, *volumes)}
         before = self.layer.value if self.layer.choices else None
-        if newest in self._scans and several:
+        if another_scan := newest in self._scans and bool(several):
             newest = SEVERAL
         if newest is None and self.result is not None and self.result.main_layer in loose:
             newest = self.result.main_layer
@@ -180,6 +178,8 @@ class GrainGrowth(Panel[GrowthOutcome]):
             self._on_layer()
         elif newest == SEVERAL:
             self.form.load_layers(self._scans)
+            if another_scan:
+                self.tabs.setCurrentIndex(SETTINGS)
 
     def show_result(self) -> None:
         result, model = self.result, self.result.outcome.model if self.result else None
@@ -197,7 +197,7 @@ class GrainGrowth(Panel[GrowthOutcome]):
             self.tabs.setCurrentIndex(SETTINGS)
             return
         if not result.has_sources:
-            self.tabs.setCurrentIndex(max(self.tabs.currentIndex(), PLOTS))
+            self.tabs.setCurrentIndex(self.tabs.currentIndex() or PLOTS)
         elif self.seen.is_new("form", result.outcome.drawing):
             self.form.load_outcome(result.outcome, result.sources)
         for name in KEEP:

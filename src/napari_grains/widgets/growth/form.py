@@ -19,6 +19,7 @@ from napari_grains.fitting.methods import METHODS
 from napari_grains.io.reading import natural_order, times_in_names
 from napari_grains.layers.input.reading import LayerInput, read_layer
 from napari_grains.layers.results.growth import GrowthOutcome, blank_series
+from napari_grains.layers.tags import input_tag
 from napari_grains.widgets.common.forms import SettingsForm
 from napari_grains.widgets.common.parts import button, column, row, text_label
 from napari_grains.widgets.growth.times import TimesTable
@@ -39,7 +40,7 @@ class GrowthForm(QWidget):
         self._layers: list[Layer] = []
         self._several = False
         self._offered: dict[Layer, tuple[float, bool]] = {}
-        self._apart = self._method_chosen = False
+        self._apart = False
         self._built_from: list[Layer] | None = None
         """The layers of the result whose settings are shown."""
         self.axes_note, self.times_note = text_label(), text_label(FROM_NAMES)
@@ -47,6 +48,8 @@ class GrowthForm(QWidget):
         self.times = TimesTable()
         self.times.ticks_changed.connect(self.follow_layers)
         self.settings = SettingsForm(GrowthSettings, first=("time_unit",))
+        self._method_chosen = "method" in self.settings.recalled()
+        self.settings.was_reset.connect(self._on_reset)
         method = self.settings["method"]
         options = {n: words for n, words in method.spec.options.items() if METHODS[n].for_growth}
         method.spec = replace(method.spec, options=options)
@@ -67,6 +70,14 @@ class GrowthForm(QWidget):
     def aligns(self) -> bool:
         wider = self.settings["motion"].read() != "rigid"
         return self._apart or wider or bool(self.settings["align"].read())
+
+    def remember(self) -> None:
+        """A method that the form has advised is not the user's choice."""
+        self.settings.remember(*["method"] * (not self._method_chosen))
+
+    def _on_reset(self) -> None:
+        self._method_chosen = False
+        self.follow_layers()
 
     def paste_times(self) -> None:
         self.times.paste(self._lines())
@@ -93,7 +104,7 @@ class GrowthForm(QWidget):
 
     def _explain_method(self, preselected: bool) -> None:
         name = self.settings["method"].read()
-        self.method_note.setText(f"{name}: {METHODS[name].summary}." + f" {QUICK}" * preselected)
+        self.method_note.setText(f"{METHODS[name].summary}." + f" {QUICK}" * preselected)
 
     def _advise(self, inputs: Sequence[LayerInput]) -> None:
         """Notice scans that need aligning, and preselect a method, but never over the user's."""
@@ -142,10 +153,10 @@ class GrowthForm(QWidget):
         # Of layers of many kinds, the scans are likely those of the commonest.
         kinds = [(type(layer), layer.ndim) for layer in self._layers]
         commonest = max(kinds, key=kinds.count)
-        rows = [
-            known.get(layer, (line, kind == commonest))
-            for line, (layer, kind) in enumerate(zip(self._layers, kinds, strict=True))
-        ]
+        for layer, kind in zip(self._layers, kinds, strict=True):
+            if layer not in known:
+                _enter(known, layer, kind == commonest)
+        rows = [known[layer] for layer in self._layers]
         self.axes_note.setText("Tick the layers that are scans, and give their times.")
         self.times.load([layer.name for layer in self._layers], *zip(*rows, strict=True))
         if untouched and self._built_from is None:
@@ -210,6 +221,22 @@ class GrowthForm(QWidget):
         )
         # Links name their scans by number, so they hold only for the same scans.
         return layers, settings if layers == self._built_from else settings.without("links")
+
+
+def _enter(entries: dict[Layer, tuple[float, bool]], layer: Layer, ticked: bool) -> None:
+    """A file that is opened again takes its earlier layer's place. Any other scan comes last."""
+
+    def files(one: Layer) -> object:
+        tag = input_tag(one)
+        if tag is None or not (paths := tag.recipe.files()):
+            return None
+        return paths, tag.recipe.options.get("dataset")
+
+    for earlier, (time, was_ticked) in entries.items():
+        if was_ticked and files(layer) and files(earlier) == files(layer):
+            entries[earlier], entries[layer] = (time, False), (time, True)
+            return
+    entries[layer] = (max((time for time, _ in entries.values()), default=-1) + 1, ticked)
 
 
 def _tables(inputs: Sequence[LayerInput]) -> GrainSeries | None:

@@ -155,6 +155,8 @@ class LinksTab(SectionTab):
             "Confirm" if same else "Link" if partner is None else f"Link to {partner}"
         )
         hint = " To link it otherwise, click its partner in the scan before."
+        if any(one.scan == link.scan - 1 and not one.inside.any() for one in self.slices or ()):
+            hint = " The scan before did not cover this slice, so it shows no partner there."
         event = f" {EVENTS[link.event]}" if link.event in EVENTS else ""
         self.caption.setText(_in_words(link) + event + hint * (link.scan > 0) + self.on_tables)
 
@@ -186,8 +188,11 @@ class LinksTab(SectionTab):
                 title += f", grain {marked[section.scan]}" + "\n(not in this slice)" * (
                     not lit.any()
                 )
+            if not section.inside.any():
+                title = f"Scan {section.scan} has no grains here:\nthis is outside its sample"
             pictures.append((title, section, picture))
         self.show_panels(axes, pictures)
+        self._describe()
         for panel, section, lit in zip(self.panels, self.slices, outlines, strict=True):
             if lit.any() and not lit.all() and min(lit.shape) > 1:
                 panel.contour(lit, [0.5], colors="white", linewidths=1)

@@ -18,7 +18,8 @@ from napari_grains.layers.scene.navigation import go_to_time
 from napari_grains.layers.scene.state import Result, Scene
 from napari_grains.layers.scene.tasks import Task
 from napari_grains.widgets.common.controls import Plain
-from napari_grains.widgets.common.parts import Notices, column, row, text_label
+from napari_grains.widgets.common.notices import Notices
+from napari_grains.widgets.common.parts import column, row, text_label
 from napari_grains.widgets.common.plots import Draw, Plots
 from napari_grains.widgets.common.tasks import TaskBar
 from napari_grains.widgets.growth import captions, plots, rate_plots

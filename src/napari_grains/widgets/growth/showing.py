@@ -5,6 +5,7 @@ from qtpy.QtWidgets import QWidget
 from napari_grains.layers.results.growth import GrowthOutcome
 from napari_grains.layers.scene.inspected import choices_of
 from napari_grains.layers.scene.state import Result, Scene
+from napari_grains.widgets.common.color_by import ColorBy
 from napari_grains.widgets.common.legend import KeyOnScreen
 from napari_grains.widgets.common.parts import Guard, choice, column, form, set_options
 
@@ -13,7 +14,7 @@ PARTS = {
     "model": {"model"},
     "measured scans": set(),
     "left-out prediction errors": {"prediction"},
-    "paths of the sites": {"model", "tracks"},
+    "paths of the cells' centres": {"model", "tracks"},
     "grains cut by a field of view": {"model", "cut"},
 }
 COLORS = {
@@ -35,7 +36,8 @@ class ShowRow(QWidget):
         self._result: Result[GrowthOutcome] | None = None
         self.choice = choice("Show", "Which layers are visible; the layer list does this too", {})
         self._form = form(self.choice)
-        column(self, self._form, self.key)
+        self.color_by = ColorBy(scene, guarded)
+        column(self, self._form, self.color_by, self.key)
         # Choosing the same entry again brings its layers back into view.
         for signal in (self.choice.changed, self.choice.native.activated):
             signal.connect(guarded(self._on_choice))
@@ -51,6 +53,7 @@ class ShowRow(QWidget):
         names += [name for name, key in COLORS.items() if key in choices_of(result)]
         shown = self._on_screen(result)
         set_options(self.choice, {name: name for name in (*names, shown)}, shown)
+        self.color_by.follow(result)
         self.key.follow(result)
 
     def _on_screen(self, result: Result[GrowthOutcome]) -> str:

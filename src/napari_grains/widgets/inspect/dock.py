@@ -75,7 +75,7 @@ class InspectGrains(Panel[Outcome]):
         fit_to_current_tab(self.tabs)
         self.body = column(QWidget(), self.tour, self.status, self.tabs, self.hover)
         self._wire()
-        above = (self._choice_form, self.welcome, self.join_row, self.messages, self.notes)
+        above = (self._choice_form, self.welcome, self.join_row, self.notes)
         self.set_body(*above, self.body, self.scorer, self.faces_bar, self.view_tab.job, None)
         self.scroll.widget().layout().setStretchFactor(self.body, 100)
 
@@ -146,7 +146,9 @@ class InspectGrains(Panel[Outcome]):
         return self.scene.active
 
     def result_notes(self) -> list[str]:
-        return self._assumed
+        docks = [one for one in self.window().findChildren(Panel) if one.TITLE != self.TITLE]
+        told = [note for one in docks if one.result is self.result for note in one.result_notes()]
+        return [note for note in self._assumed if note not in told]
 
     def show_result(self) -> None:
         self.welcome.setVisible(self.result is None)

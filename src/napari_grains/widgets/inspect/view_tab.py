@@ -10,11 +10,12 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSlider, QWidget
 
 from napari_grains.layers.cache import Cache
-from napari_grains.layers.drawing.surfaces import compile_surfaces
 from napari_grains.layers.results.outcome import Outcome
-from napari_grains.layers.scene.inspected import choices_of
+from napari_grains.layers.scene.inspected import Inspected
 from napari_grains.layers.scene.navigation import look_at_three_sides
+from napari_grains.layers.scene.smooth import preparing_surfaces
 from napari_grains.layers.scene.state import Result, Scene
+from napari_grains.widgets.common.color_by import ColorBy
 from napari_grains.widgets.common.jobs import JobBar
 from napari_grains.widgets.common.legend import KeyOnScreen
 from napari_grains.widgets.common.parts import (
@@ -23,7 +24,6 @@ from napari_grains.widgets.common.parts import (
     column,
     form,
     row,
-    set_options,
     set_quietly,
 )
 
@@ -41,14 +41,10 @@ class ViewTab(QWidget):
     def __init__(self, scene: Scene, guarded: Guard) -> None:
         super().__init__()
         self._scene, self.job, self._seen = scene, JobBar(), Cache()
-        self.color_by = choice(
-            "Colour by",
-            "A column of the table, an attribute, the crystal direction along an axis of the "
-            "sample (an inverse pole figure), or a measure of the boundaries",
-            {},
-        )
+        self._colors = ColorBy(scene, guarded)
+        self.color_by = self._colors.choice
         self.target = choice(
-            "Show",
+            "Applies to",
             "What the colours, the cut and the smooth grains show",
             {"the diagram's cells": False, "the measured map": True},
         )
@@ -78,13 +74,14 @@ class ViewTab(QWidget):
             text="Ellipses or ellipsoids of all grains",
             tooltip="With each grain's centre and covariance; in 2D view, their outlines",
         )
-        self._forms = [form(box) for box in (self.color_by, self.target, self.cut_axis)]
+        self._forms = [form(box) for box in (self.target, self.cut_axis)]
         self._apart_row = column(QWidget(), row(QLabel("Pull apart"), self.apart))
         column(
             self,
-            *self._forms[:2],
+            self._colors,
+            self._forms[0],
             self.key,
-            self._forms[2],
+            self._forms[1],
             self.cut_at,
             self.smooth_grains,
             self._apart_row,
@@ -94,7 +91,6 @@ class ViewTab(QWidget):
             None,
         )
         actions: list[tuple[SignalInstance, Callable[[], object]]] = [
-            (self.color_by.changed, lambda: scene.color(scene.results[-1], self.color_by.value)),
             (self.target.changed, lambda: scene.restyle(on_map=self.target.value)),
             (self.cut_axis.changed, self._on_cut),
             (self.cut_at.valueChanged, lambda: scene.restyle(cut_at=self.cut_at.value() / STEPS)),
@@ -114,8 +110,7 @@ class ViewTab(QWidget):
         self.key.follow(result)
         if not self._seen.is_new("shown", (tables, style, scene.color_by, self._read())):
             return
-        options = {one.words: key for key, one in choices_of(result).items()}
-        set_options(self.color_by, options, scene.color_by)
+        self._colors.follow(result)
         has_map, solid = result.outcome.has_maps, result.outcome.grid.ndim == 3
         set_quietly(self.target, style.on_map and has_map)
         set_quietly(self.cut_axis, -1 if style.cut_axis is None else style.cut_axis)
@@ -126,8 +121,8 @@ class ViewTab(QWidget):
             slider.blockSignals(True)
             slider.setValue(round(STEPS * share))
             slider.blockSignals(False)
-        self._forms[1].native.setVisible(has_map)
-        self._forms[2].native.setVisible(solid)
+        self._forms[0].native.setVisible(has_map)
+        self._forms[1].native.setVisible(solid)
         self.smooth_grains.native.setVisible(solid)
         self.boundaries.text = "Diagram boundaries" + " over the map" * has_map
         self.ellipsoids.native.setVisible(tables.moments[0].covariances is not None)
@@ -168,6 +163,6 @@ class ViewTab(QWidget):
 
         self.job.cancel()
         if self.smooth_grains.value:
-            self.job.start(compile_surfaces, show)
+            self.job.start(preparing_surfaces(Inspected(self._scene)), show)
         else:
             self._scene.restyle(smooth_grains=False)

@@ -16,7 +16,8 @@ from napari_grains.layers.results.outcome import Outcome
 from napari_grains.layers.scene.modes import MODES, mode_named
 from napari_grains.layers.scene.navigation import come_into_view
 from napari_grains.layers.scene.state import NORMAL
-from napari_grains.widgets.common.parts import INFO_COLOR, NOTE_COLOR, Notice
+from napari_grains.widgets.common.notices import Notice
+from napari_grains.widgets.common.parts import INFO_COLOR, NOTE_COLOR
 from napari_grains.widgets.pictures import questions
 from napari_grains.widgets.pictures.recorder import Recorder
 

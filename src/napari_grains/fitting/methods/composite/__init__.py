@@ -80,6 +80,8 @@ COMPOSITE = Method(
     "Gives several cells to grains that are bent, twinned or in pieces. The most accurate",
     composite,
     needs_voxels=True,
+    title="Bent grains",
+    common=True,
     options=("effort", "budget"),
     for_growth=False,
 )

@@ -20,6 +20,9 @@ from napari_grains.layers.results.tables import ByStep, GrainTables
 OWN = ""
 """The key of the grains' own colours, as their layers have them."""
 
+GROUPS = ("Grain", "Orientation", "Size and shape", "Fit error", "Growth", "Boundaries", "Other")
+GRAIN, ORIENTATION, SIZE, ERROR, GROWTH, BOUNDARIES, OTHER = GROUPS
+
 NEUTRAL = (0.85, 0.85, 0.85, 1.0)
 """The colour of the grains where their faces are coloured."""
 
@@ -67,6 +70,8 @@ class ColorChoice(NamedTuple):
     """What must be measured before ``make`` is called."""
     words: str = ""
     """Its text in the list, if that is not the title with the unit."""
+    group: str = GRAIN
+    """The heading that it stands under: one of `GROUPS`."""
 
     def coloring(self, tables: GrainTables, kept: Filter, on_map: bool) -> Coloring:
         """On one range for all times. Any thread may call this."""

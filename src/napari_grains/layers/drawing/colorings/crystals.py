@@ -6,13 +6,19 @@ from functools import partial
 from napari_grains.crystal.colors import AXES
 from napari_grains.crystal.orientations import EULER
 from napari_grains.layers.drawing import palettes
-from napari_grains.layers.drawing.colorings.coloring import ColorChoice, Coloring, Request
+from napari_grains.layers.drawing.colorings.coloring import (
+    ORIENTATION,
+    ColorChoice,
+    Coloring,
+    Request,
+)
 from napari_grains.layers.results.tables import GrainTables
 
 
 def choices(tables: GrainTables) -> Iterator[ColorChoice]:
     for axis in AXES if tables.is_oriented else ():
-        yield ColorChoice(f"ipf:{axis}", f"Orientation along {axis}", partial(_orientation, axis))
+        title, make = f"Orientation along {axis}", partial(_orientation, axis)
+        yield ColorChoice(f"ipf:{axis}", title, make, group=ORIENTATION)
     if any("phase" in table.attributes for table in tables.moments):
         yield ColorChoice("attribute:phase", tables.describe("phase")[0], _phase)
 

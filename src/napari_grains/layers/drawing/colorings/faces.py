@@ -9,6 +9,7 @@ from napari_grains.crystal.misorientation import are_twins
 from napari_grains.data.ids import looked_up, positions
 from napari_grains.layers.drawing import colors, palettes
 from napari_grains.layers.drawing.colorings.coloring import (
+    BOUNDARIES,
     NEAREST_SCAN,
     ColorChoice,
     Coloring,
@@ -22,7 +23,8 @@ def choices(tables: GrainTables) -> Iterator[ColorChoice]:
     for name in names + ["misorientation"] * tables.is_oriented:
         title, unit, _ = tables.describe(name)
         title = f"Boundary {title.lower()}"
-        yield ColorChoice(f"faces:{name}", title, partial(_faces, name), unit, needs="faces")
+        make = partial(_faces, name)
+        yield ColorChoice(f"faces:{name}", title, make, unit, "faces", group=BOUNDARIES)
 
 
 def _faces(name: str, request: Request) -> Coloring:

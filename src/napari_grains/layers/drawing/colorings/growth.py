@@ -9,7 +9,13 @@ import numpy as np
 from napari_grains.data.moments import equivalent_diameters
 from napari_grains.layers.cache import keeping_last
 from napari_grains.layers.drawing import palettes
-from napari_grains.layers.drawing.colorings.coloring import ColorChoice, Coloring, Request
+from napari_grains.layers.drawing.colorings.coloring import (
+    GROWTH,
+    SIZE,
+    ColorChoice,
+    Coloring,
+    Request,
+)
 from napari_grains.layers.drawing.legends import ColorScale
 from napari_grains.layers.drawing.model_layers import RISK
 from napari_grains.layers.results.growth import GrowthOutcome, by_scan
@@ -21,12 +27,14 @@ def choices(tables: GrainTables) -> Iterator[ColorChoice]:
         return
     if tables.moments[0].volumes is not None:
         title, unit, _ = tables.describe("growth_rate")
-        yield ColorChoice("growth_rate", title, partial(_rate, outcome), unit, needs="faces")
+        yield ColorChoice(
+            "growth_rate", title, partial(_rate, outcome), unit, "faces", group=GROWTH
+        )
         for key in ("volume", "equivalent_diameter"):
             title, unit, _ = tables.describe(key)
-            yield ColorChoice(key, title, partial(_size, outcome), unit)
+            yield ColorChoice(key, title, partial(_size, outcome), unit, group=SIZE)
     if outcome.disappearance is not None:
-        yield ColorChoice("risk", "Risk of vanishing", partial(_risk, outcome))
+        yield ColorChoice("risk", "Risk of vanishing", partial(_risk, outcome), group=GROWTH)
 
 
 def _rate(outcome: GrowthOutcome, request: Request) -> Coloring:
