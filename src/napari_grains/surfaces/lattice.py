@@ -17,7 +17,7 @@ from napari_grains.progress import Progress, tell
 Read = Callable[[Region], np.ndarray]
 
 FIRST_LOOK = 2**18
-"""GrainVoxels from which the count of faces is first estimated."""
+"""Voxels from which the count of faces is first estimated."""
 
 MOST_VOXELS = 2**27
 """No more are read for a mesh with a limit on its triangles."""
