@@ -56,7 +56,7 @@ def movie(viewer):
         grains=first.ids[from_corner > 0.72],
         triangles=3_000_000,
     )
-    surfaces.update(legend=KeyImage("Orientation along z", key.image, key.corners))
+    surfaces.update(legend=KeyImage("Orientation along z", {"m-3m": key}))
     path = save_movie(viewer, IMAGES / "growth.gif", size=(720, 480), fps=8, background="white")
     assert path.stat().st_size < MOST_MOVIE_BYTES
 

@@ -138,8 +138,6 @@ class User(RuleBasedStateMachine):
     def change_colors(self, n, key):
         result = among(self.scene.results, n)
         self.scene.color(result, among(choices_of(result), key))
-        while task := for_colors(self.scene):
-            task.take(task.work(None))
 
     @with_results
     @rule(
@@ -202,6 +200,8 @@ class User(RuleBasedStateMachine):
 
     @invariant()
     def the_layers_are_those_that_the_scene_asks_for(self):
+        while task := for_colors(self.scene):  # As a dock does in the background.
+            task.take(task.work(None))
         scene, layers = self.scene, list(self.viewer.layers)
         end = time.monotonic() + 60
         while not all(layer.loaded for layer in layers if layer.visible):

@@ -2,9 +2,10 @@
 
 import distorting
 import numpy as np
+import pandas as pd
 import pytest
 import truth
-from clicking import choose, fill_in, in_next_dialog, note_about, open_tab, press
+from clicking import choose, fill_in, in_next_dialog, note_about, open_tab, press, settle
 
 from napari_grains.widgets.growth import GrainGrowth
 
@@ -70,3 +71,21 @@ def test_the_note_on_orientations_opens_the_scans_in_their_frame(dock, viewer, d
             note = note_about(panel, "edax2")
             in_next_dialog()
             press(panel, note.button)
+
+
+def test_the_phase_of_the_laws_is_chosen_below_their_plot(dock, viewer, frame):
+    ids = np.unique(frame[frame > 0])
+    features = pd.DataFrame({"index": ids, "phase": np.where(ids % 4, "ferrite", "carbide")})
+    viewer.add_labels(np.array([frame] * 3), axis_labels=("t", "y", "x"), features=features)
+    panel = dock(GrainGrowth)
+    fill_in(panel.form.settings, method="h1")
+    press(panel, panel.build_button)
+    model = panel.result.outcome.model
+    assert "phase" not in panel.result.outcome.settings.given()
+    choose(panel.plots.choice, "Law: Hillert")
+    for choice, other in (("carbide", "ferrite"), ("the one of most", "carbide")):
+        choose(panel.plots.phase, choice)
+        settle(panel)
+        grains = panel.result.outcome.rates.grains
+        assert set(grains["phase"][grains["set_aside"] == "other phase"]) == {other}
+    assert panel.result.outcome.model is model

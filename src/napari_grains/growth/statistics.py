@@ -236,9 +236,9 @@ def disappearance_of(
     elif _separable(design[observed], outcome):
         rows["probability"] = _nearly_certain(design, observed, outcome)
         note = (
-            f"{'Volume and γ' if has_gamma else 'The volumes'} separate the vanishing grains "
-            "perfectly from the rest, so the coefficients are infinite and have no p-values. "
-            "More grains or scans would give some."
+            f"{'Volume and size parameter' if has_gamma else 'The volumes'} separate the "
+            "vanishing grains perfectly from the rest, so the coefficients are infinite and have "
+            "no p-values. More grains or scans would give some."
         )
     else:
         from statsmodels.discrete.discrete_model import Logit

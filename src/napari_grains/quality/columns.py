@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from napari_grains.crystal.lattice import LATTICE
 from napari_grains.crystal.orientations import EULER
 from napari_grains.data.grid import axis_names
 from napari_grains.data.ids import looked_up
@@ -42,12 +43,12 @@ COLUMNS: dict[str, tuple[str, Power, str]] = {
         for k in (1, 2, 3)
     },
     "aspect_ratio": ("Aspect ratio", 0, "Longest semi-axis over shortest"),
-    "gamma": ("γ: lower is larger", 0, "The cell's size parameter: the lower, the larger the cell"),
+    "gamma": ("Size parameter", 0, "The lower it is, the larger the cell. The paper calls it γ"),
     "cells": ("Cells", 0, "How many cells the diagram gives this grain"),
     "weight_error": (
-        "Weight error: sizes",
+        "Volume mismatch",
         0,
-        "Volume by which cell and grain differ, as a share",
+        "Volume by which cells and grains differ, as a share. The paper calls it the weight error",
     ),
     "centroid_error": ("Centroid error", 1, "Distance between the centroids of cell and grain"),
     "covariance_error": (
@@ -71,9 +72,22 @@ COLUMNS: dict[str, tuple[str, Power, str]] = {
     "phi1": ("φ₁", "°", "First Euler angle, after Bunge"),
     "Phi": ("Φ", "°", "Second Euler angle, after Bunge"),
     "phi2": ("φ₂", "°", "Third Euler angle, after Bunge"),
-    "neighborhoods_0": ("Neighbours all right", "%", "Grains with no missing or extra neighbour"),
-    "neighborhoods_1": ("At most 1 wrong", "%", "Grains with at most one wrong neighbour"),
-    "neighborhoods_2": ("At most 2 wrong", "%", "Grains with at most two wrong neighbours"),
+    **{f"lattice_{a}": (f"Lattice {a}", "Å", "An edge of the unit cell") for a in "abc"},
+    **{
+        f"lattice_{a}": (f"Lattice {a}", "°", "An angle of the unit cell")
+        for a in ("alpha", "beta", "gamma")
+    },
+    "neighborhoods_0": ("No wrong neighbour", "%", "Grains with no missing or extra neighbour"),
+    "neighborhoods_1": (
+        "Up to 1 wrong neighbour",
+        "%",
+        "Grains with at most one missing or extra neighbour",
+    ),
+    "neighborhoods_2": (
+        "Up to 2 wrong neighbours",
+        "%",
+        "Grains with at most two missing or extra neighbours",
+    ),
     "empty_cells": ("Empty cells", 0, "Cells that got no voxel of the sample"),
     "direct_accuracy": ("Direct fit", "%", "Accuracy of the diagram fitted to the scan itself"),
     "accuracy_with_background": (
@@ -117,8 +131,12 @@ COLUMNS: dict[str, tuple[str, Power, str]] = {
     "uncertainty": ("Uncertainty", 1, "How well the motion is known"),
     "shared_share": ("Shared", "%", "Share of the scan that lies in the region of all scans"),
     "extrapolated": ("Extrapolated", 0, "The first and last scan are predicted from one side"),
-    "persistent_variance": ("Variance, persistent", 0, "Of (−γ)^(d/2), grains in every scan"),
-    "other_variance": ("Variance, others", 0, "Of (−γ)^(d/2), grains that vanish or appear"),
+    "persistent_variance": (
+        "Variance, persistent",
+        0,
+        "Of the size parameter, for grains in every scan",
+    ),
+    "other_variance": ("Variance, others", 0, "Of the size parameter, for all other grains"),
     "p_value": ("p-value", 0, "Chance of so large an estimate if the term had no effect"),
     "probability": (
         "Chance",
@@ -130,7 +148,7 @@ COLUMNS: dict[str, tuple[str, Power, str]] = {
 }
 
 
-MEASURED = COLUMNS.keys() - EULER
+MEASURED = COLUMNS.keys() - {*EULER, *LATTICE}
 """Names with a unit and a meaning here, which a user's column of that name need not share."""
 
 PREDICTORS = {

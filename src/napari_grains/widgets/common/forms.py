@@ -126,6 +126,7 @@ class SettingsForm(Generic[Made]):
         }
         found = self._found
         same = {name for name in found if np.array_equal(values.get(name, ()), found[name])}
+        same |= {n for n, value in values.items() if n not in found and _is_blank(value)}
         if "bounds" in values.keys() - same:  # Another box would get another default.
             same.discard("spacing")
         return replace(settings, **{n: value for n, value in values.items() if n not in same})
@@ -240,3 +241,7 @@ class SettingsForm(Generic[Made]):
         if self.more_button.isChecked():
             return list(METHODS)
         return [name for name in usable if METHODS[name].common or name in (usable[0], usable[-1])]
+
+
+def _is_blank(value: object) -> bool:
+    return isinstance(value, str) and not value

@@ -2,7 +2,7 @@
 
 from napari_grains.growth.kinetics.laws import EXPONENT, GRAIN_LAW, HILLERT, VELOCITY
 
-GAMMA = "γ is a cell's size parameter: the lower, the larger the cell."
+GAMMA = "The lower a cell's size parameter (gamma), the larger the cell."
 VARIATION = f"How much the grains' sizes differ, once their shapes are allowed for. {GAMMA}"
 MOBILITY = "Mγ is the boundaries' mobility times their energy."
 

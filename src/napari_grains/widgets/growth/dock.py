@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
-from magicgui.widgets import CheckBox, PushButton
+from magicgui.widgets import PushButton
 from napari.components import ViewerModel
 from napari.layers import Layer
 from qtpy.QtWidgets import QTabWidget, QWidget
@@ -107,7 +108,8 @@ class GrainGrowth(Panel[GrowthOutcome]):
             source.failed.connect(self.fail)
         for name in KEEP:
             for box in (self.plots.keep[name], self.form.settings[name].widget):
-                box.native.clicked.connect(lambda _, name=name, box=box: self._on_keep(name, box))
+                box.native.clicked.connect(lambda on, name=name: self._set_for_laws(**{name: on}))
+        self.plots.phase.changed.connect(lambda phase: self._set_for_laws(phase=phase or None))
 
     def build(self) -> None:
         layers, typed = self.form.read()
@@ -203,6 +205,7 @@ class GrainGrowth(Panel[GrowthOutcome]):
         for name in KEEP:
             for box in (self.plots.keep[name], self.form.settings[name].widget):
                 box.value = getattr(result.outcome.settings, name)
+        self.form.settings["phase"].load(result.outcome.settings.phase, 0)
 
     def show_scene(self) -> None:
         self.show_row.follow(self.result)
@@ -270,8 +273,8 @@ class GrainGrowth(Panel[GrowthOutcome]):
         fit_to_current_tab(self.tabs)
         self.update_buttons()
 
-    def _on_keep(self, name: str, box: CheckBox) -> None:
+    def _set_for_laws(self, **changes: Any) -> None:
         """Only the rates depend on these settings, so only they are measured again."""
         if (result := self.result) is not None:
-            settings = replace(result.outcome.settings, **{name: box.value})
+            settings = replace(result.outcome.settings, **changes)
             self.scene.set(result, outcome=replace(result.outcome, settings=settings, rates=None))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from qtpy.QtWidgets import QWidget
 
+from napari_grains.crystal.orientations import phase_names
 from napari_grains.data.series import cut_ids
 from napari_grains.growth.kinetics.laws import EXPONENT, GRAIN_LAW, HILLERT, VELOCITY
 from napari_grains.growth.kinetics.views import grain_history, law_plots
@@ -18,8 +19,9 @@ from napari_grains.layers.scene.navigation import go_to_time
 from napari_grains.layers.scene.state import Result, Scene
 from napari_grains.layers.scene.tasks import Task
 from napari_grains.widgets.common.controls import Plain
+from napari_grains.widgets.common.headings import Headings
 from napari_grains.widgets.common.notices import Notices
-from napari_grains.widgets.common.parts import column, row, text_label
+from napari_grains.widgets.common.parts import choice, column, form, row, set_options, text_label
 from napari_grains.widgets.common.plots import Draw, Plots
 from napari_grains.widgets.common.tasks import TaskBar
 from napari_grains.widgets.growth import captions, plots, rate_plots
@@ -39,6 +41,15 @@ KEEP = {
 }
 
 
+GROUPS = QUALITY, SIZES, GRAIN, LAWS = "Model quality", "Sizes", "One grain", "Growth laws"
+
+
+def _group(title: str) -> str:
+    if title in (VOLUME, HISTORY):
+        return GRAIN
+    return LAWS if title.startswith("Law") else SIZES if title.startswith("Size") else QUALITY
+
+
 class PlotTab(Plots):
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene, "Click to move the time slider, or on a point to go to its grain")
@@ -50,7 +61,11 @@ class PlotTab(Plots):
         self._history: pd.DataFrame | None = None
         self.caption, self.notes, self.job = text_label(), Notices(), TaskBar()
         self.keep = {name: Plain(spec).widget for name, spec in KEEP.items()}
-        self._of_rates = column(QWidget(), row(*self.keep.values()), self.notes)
+        self.phase = choice("Phase", declared(GrowthSettings)["phase"].meaning, {})
+        self._phase_form = form(self.phase)
+        keep = row(*self.keep.values())
+        self._of_rates = column(QWidget(), self._phase_form, keep, self.notes)
+        self._headings = Headings(self.choice)
         for widget in (self.caption, self._of_rates, self.job):
             self.layout().addWidget(widget)
         self.setMinimumHeight(0)
@@ -73,6 +88,8 @@ class PlotTab(Plots):
             self.set_plots({})
             return
         offered = self._offered(result.outcome)
+        self._headings.set_groups(map(_group, offered))
+        self._offer_phases(result.outcome)
         self.set_plots({title: partial(self._drawn, draw) for title, draw in offered.items()})
         self.notes.clear()
         for note in result.outcome.rates.notes if result.outcome.rates else ():
@@ -100,6 +117,13 @@ class PlotTab(Plots):
             words = rate_plots.neighbors_in_words(self._history, time)
             self.caption.setText(f"Grain {self.grain}. {words}")
         self.mark(time if self._timed else None, point)
+
+    def _offer_phases(self, outcome: GrowthOutcome) -> None:
+        tables = [one.attributes for one in outcome.moments if "phase" in one.attributes]
+        names = sorted({name for table in tables for name in phase_names(table["phase"])} - {""})
+        options = {"the one of most volume": "", **{name: name for name in names}}
+        set_options(self.phase, options, str(outcome.settings.phase or ""))
+        self._phase_form.native.setVisible(len(names) > 1)
 
     def _offered(self, outcome: GrowthOutcome) -> dict[str, Draw]:
         model, offered = outcome.model, dict[str, Draw]()
@@ -130,7 +154,8 @@ class PlotTab(Plots):
                 of_rates[f"Size distributions{kind}"] = partial(self._plain, draw, words, False)
         for name in (EXPONENT, HILLERT, GRAIN_LAW[model.moments[0].ndim], VELOCITY):
             of_rates[f"Law: {name}"] = partial(self._law, name)
-        return offered | {title: partial(self._rated, draw) for title, draw in of_rates.items()}
+        offered |= {title: partial(self._rated, draw) for title, draw in of_rates.items()}
+        return dict(sorted(offered.items(), key=lambda entry: GROUPS.index(_group(entry[0]))))
 
     def _drawn(self, draw: Draw, axes: "Axes") -> pd.DataFrame | None:
         self._timed, self._points, self._history = True, None, None

@@ -137,7 +137,7 @@ def variation(outcome: GrowthOutcome, axes: "Axes") -> pd.DataFrame:
     time_axis(axes, outcome)
     axes.plot(table["time"], table["persistent_variance"], ".-", color=BLUE, label="in every scan")
     axes.plot(table["time"], table["other_variance"], ".-", color=ORANGE, label="vanish or appear")
-    axes.set_ylabel("Variance of $(-γ)^{d/2}$")
+    axes.set_ylabel("Variance of (−size parameter)$^{d/2}$")
     legend(axes, 2)
     return with_units(outcome, table)
 

@@ -9,6 +9,7 @@ from napari.layers import Labels
 from napari_grains.layers.drawing import overlays
 from napari_grains.layers.drawing.colorings.coloring import OWN
 from napari_grains.layers.drawing.colors import error_colors
+from napari_grains.layers.drawing.legends import Swatches
 from napari_grains.layers.drawing.shading import Shading, shading_keywords
 from napari_grains.layers.scene import smooth
 from napari_grains.layers.scene.inspected import Inspected
@@ -66,7 +67,9 @@ def _colors(shown: Inspected) -> Group:
         ids = drawing.measured if shown.on_map else drawing.cells
         shading = Shading(coloring, ids, drawing.errors if with_errors else None, kept)
         look = result.cache.get("shades", (coloring, ink), partial(shading_keywords, coloring, ink))
-        return {"colors": shading.spec(name[0].upper() + name[1:], shown.placement, look)}
+        spec = shading.spec(name[0].upper() + name[1:], shown.placement, look)
+        key = Swatches("Errors", {"not as in the scan": ink})
+        return {"colors": spec._replace(legend=key) if with_errors else spec}
 
     def take_back() -> None:
         scene.restyle(cut_axis=None)
