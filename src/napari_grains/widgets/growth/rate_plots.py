@@ -23,19 +23,19 @@ MANY_POINTS = 2000
 
 
 def law(outcome: GrowthOutcome, fitted: Law, axes: "Axes") -> pd.DataFrame:
-    """What was set aside is drawn in grey."""
+    """What was set aside is drawn in grey, and is not among the numbers."""
     from matplotlib.lines import Line2D
 
     points, line = fitted.points, fitted.line
     many = len(points) > MANY_POINTS
     size, alpha = (2, 0.4) if many else (5, 0.8)
     dots = partial(axes.plot, ms=size, alpha=alpha, mew=0, rasterized=many)
+    dots(points["x"], points["y"], "o", color=plots.BLUE)
     if fitted.aside is not None and len(fitted.aside):
         # The view is that of the fitted points, which a wild one would squeeze into a corner.
         grey = Line2D(*fitted.aside[["x", "y"]].to_numpy().T, ls="", marker="o", ms=size, mew=0)
         grey.set(color=plots.GREY, alpha=alpha / 2, rasterized=many, zorder=1)
         (axes.add_artist if len(points) else axes.add_line)(grey)
-    dots(points["x"], points["y"], "o", color=plots.BLUE)
     axes.plot(line["x"], line["y"], "-" if fitted.follows else "--", color=plots.ORANGE)
     axes.set_xlabel(literal(fitted.x_title))
     axes.set_ylabel(literal(fitted.y_title))
