@@ -110,6 +110,7 @@ def test_a_table_is_fitted_in_a_cylinder(run):
     assert (code, "covariances" in record["error"]) == (1, True)
 
 
+@pytest.mark.slow
 def test_growth_takes_a_folder_or_its_files(scan, run):
     write_scans("scans", scan)
     expected = ng.cross_validate(ng.read("scans", times=[0, 5, 20]), curve="linear")
@@ -118,6 +119,18 @@ def test_growth_takes_a_folder_or_its_files(scan, run):
         assert code == 0
         assert [row["accuracy"] for row in record["scans"]] == expected["accuracy"].tolist()
         assert ng.read("out/scans_h1.grains").times.tolist() == [0, 5, 20]
+
+
+def test_the_laws_are_for_the_phase_that_is_named(scan, run):
+    write_scans("scans", scan)
+    ids = ng.measure(scan).ids
+    pd.DataFrame({"id": ids, "phase": np.where(ids % 2, "alpha", "beta")}).to_csv("phases.csv")
+    assert run("growth scans --attributes phases.csv --phase beta --out out")[0] == 0
+    rates, counts = (pd.read_csv(f"out/scans_h1_{name}.csv") for name in ("rates", "set_aside"))
+    others = rates["phase"][rates["set_aside"] == "other phase"]
+    assert set(others) == {"alpha"}
+    assert counts.set_index("reason")["grains"]["other phase"] == len(others)
+    assert set(ng.read("out/scans_h1.grains").moments[0].attributes["phase"]) == {"alpha", "beta"}
 
 
 def test_growth_goes_on_after_a_series_that_is_not_tracked(scan, run):
@@ -142,6 +155,7 @@ def test_growth_says_when_it_takes_an_axis_as_time(scan, run):
     assert "one scan" in run("growth a.tif")[1][0]["error"]
 
 
+@pytest.mark.slow
 def test_a_cluster_reads_the_file_itself_and_agrees(scan, run, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr("napari_grains.io.assembly.LOAD_LIMIT", 100)
@@ -166,6 +180,7 @@ def test_version(capsys):
     assert capsys.readouterr().out.split() == ["napari-grains", version("napari-grains")]
 
 
+@pytest.mark.slow
 def test_a_batch_needs_neither_napari_nor_qt():
     code = (
         "import sys; sys.modules.update(napari=None, qtpy=None, PyQt6=None);"
@@ -210,6 +225,7 @@ def test_two_maps_of_one_file_get_names_of_their_own(scan, run):
     assert sorted(ng.read(path).ids[0] for path in Path("out").glob("*.grains")) == [1, 51]
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_ends_quietly():
     command = [sys.executable, "-m", "napari_grains", "fit", "a.tif"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
@@ -217,6 +233,7 @@ def test_a_closed_pipe_ends_quietly():
         assert process.stderr.read() == b""
 
 
+@pytest.mark.slow
 def test_results_of_an_earlier_run_are_named(scan, run):
     write_scans("scans", scan)
     _, _, errors = run("growth scans --track --format grains,csv --out out")

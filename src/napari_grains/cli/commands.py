@@ -188,8 +188,8 @@ class _Batch:
             return {}
         assert rates is not None
         self._tell(rates.notes)
-        tables = (rates.grains, rates.boundaries, rates.scans, rates.laws)
-        return dict(zip(("rates", "boundaries", "sizes", "laws"), tables, strict=True))
+        tables = (rates.grains, rates.boundaries, rates.scans, rates.laws, rates.set_aside)
+        return dict(zip(("rates", "boundaries", "sizes", "laws", "set_aside"), tables, strict=True))
 
     def _series(self, paths: list[Path], progress: Progress | None) -> Opened:
         # Of three axes that are not named, one must be time here.
