@@ -28,6 +28,7 @@ def test_every_argument_is_explained(name):
     assert not sections - set(re.findall(r"(?m)^(\w+)\n-+$", text))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [n for n, value in PUBLIC.items() if ">>>" in value.__doc__])
 def test_the_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -53,6 +53,7 @@ def python(code, **environment):
     return subprocess.check_output(command, text=True, env=os.environ | environment).strip()
 
 
+@pytest.mark.slow
 def test_imports_point_only_down():
     for path in PACKAGE.rglob("*.py"):
         own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
@@ -81,6 +82,7 @@ def test_the_public_names_are_these():
     }
 
 
+@pytest.mark.slow
 def test_the_api_loads_neither_qt_nor_napari():
     code = """
 import sys, napari_grains as ng
@@ -91,6 +93,7 @@ print([name for name in ("napari", "qtpy", "statsmodels", "matplotlib") if name 
     assert python(code).split() == ["False", "[]"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(numba.version_info.short < (0, 62), reason="numba cannot be told so yet")
 def test_kernels_run_where_no_cache_can_be_written():
     code = """

@@ -14,6 +14,7 @@ IDS = np.arange(150)
 ROTATIONS = Rotation.random(len(IDS), 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("symmetry", "axis"), list(zip(LAUE_GROUPS, "xyz" * 4, strict=False)))
 def test_colours_are_those_of_orix(groups, symmetry, axis):
     from orix.plot import IPFColorKeyTSL

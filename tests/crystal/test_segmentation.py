@@ -27,6 +27,7 @@ def same_grains(first, second):
     return len(pairs) == len(np.unique(first)) == len(np.unique(second))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hexagonal", [None, "odd", "even"])
 @pytest.mark.parametrize("shape", [(11, 12), (3, 5, 6), (1, 9), (9, 1)])
 @pytest.mark.parametrize("band", [25, 2**17])

@@ -27,12 +27,14 @@ def grids(draw, periodic=False, longest=40):
     )
 
 
+@pytest.mark.slow
 @given(grids(), seeds, st.integers(1, 40), st.sampled_from([1.1, 4, 1000]))
 def test_drawing_equals_brute_force(grid, seed, count, anisotropy):
     diagram = truth.random_diagram(seed, grid, count, anisotropy)
     np.testing.assert_array_equal(diagram.draw(grid), truth.draw(diagram, grid))
 
 
+@pytest.mark.slow
 @given(grids(periodic=True, longest=9), seeds, st.integers(1, 5), st.sampled_from([1.1, 3, 8]))
 def test_periodic_drawing_equals_brute_force(grid, seed, count, anisotropy):
     diagram = truth.random_diagram(seed, grid, count, anisotropy)
@@ -40,6 +42,7 @@ def test_periodic_drawing_equals_brute_force(grid, seed, count, anisotropy):
     np.testing.assert_array_equal(diagram.draw(grid), truth.draw(diagram, grid, images))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_needles_win_through_images_many_periods_away(seed):
     grid = ng.Grid((14, 17), periodic=True)
@@ -59,6 +62,7 @@ def test_sites_whole_periods_away_draw_the_same():
     np.testing.assert_array_equal(far.draw(grid), near.draw(grid))
 
 
+@pytest.mark.slow
 def test_a_large_voronoi_diagram_equals_a_kd_tree():
     grid = ng.Grid((70, 90, 130), periodic=True)
     sites = np.random.default_rng(0).uniform(0, grid.shape, (3000, 3))
@@ -67,6 +71,7 @@ def test_a_large_voronoi_diagram_equals_a_kd_tree():
     np.testing.assert_array_equal(diagram.draw(grid), nearest)
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_a_tie_goes_to_the_lowest_id(seed):
     rng = np.random.default_rng(seed)
@@ -84,6 +89,7 @@ def test_cells_may_be_empty_split_or_miss_their_site():
     assert 3 not in cells
 
 
+@pytest.mark.slow
 @given(grids(periodic=True), seeds, st.data())
 def test_a_region_equals_that_part_of_the_whole(small_blocks, grid, seed, data):
     diagram = truth.random_diagram(seed, grid, 15)
@@ -92,6 +98,7 @@ def test_a_region_equals_that_part_of_the_whole(small_blocks, grid, seed, data):
     np.testing.assert_array_equal(diagram.draw(grid, region=region), diagram.draw(grid)[region])
 
 
+@pytest.mark.slow
 def test_a_slice_of_a_grid_too_large_to_draw_is_drawn():
     grid = ng.Grid((2**22, 500, 500))
     diagram = truth.random_diagram(0, grid, 50)
@@ -114,6 +121,7 @@ def test_lazy_drawing_equals_drawing(monkeypatch):
     np.testing.assert_array_equal(lazy[4, 3:20:2].compute(), diagram.draw(grid)[4, 3:20:2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ids", "dtype"),
     [([0, 65535], "uint16"), ([-1, 7], "int16"), ([1, 65536], "uint32"), ([7, 2**40], "int64")],

@@ -64,6 +64,7 @@ def test_measuring_and_scoring_read_each_voxel_once_in_blocks(scan):
     assert 0 <= sum(watched.readings) - 2 * scan.labels.size <= 5 * max(watched.readings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["matched", "refined"])
 def test_a_growth_model_reads_only_blocks(scan, method):
     watched = [Watched(scan.labels), Watched(np.roll(scan.labels, 1, axis=0))]

@@ -193,6 +193,7 @@ def two_phases():
     return ng.GrainSeries(scans)
 
 
+@pytest.mark.slow
 def test_the_phase_is_that_of_most_volume_or_the_chosen_one():
     plain = ng.kinetics(two_phases(), keep_surface=True)
     assert plain.scans["counted_grains"].tolist() == [4, 4, 4]

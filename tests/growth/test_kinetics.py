@@ -45,6 +45,7 @@ def foam():
     return ng.GrainSeries([ng.GrainMap(diagram.draw(grid)) for diagram in cells])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spacing", [(1, 1, 1), (2, 1, 1), (0.5, 0.5)])
 def test_a_shrinking_ball_gives_its_mobility(spacing):
     rates = kinetics(shrinking(spacing, 1.7))
@@ -134,6 +135,7 @@ def test_plots_hold_the_points_that_were_fitted(foam):
     assert np.allclose(sizes["density"].sum() * step, 1)
 
 
+@pytest.mark.slow
 def test_tables_and_models_say_where_their_shapes_come_from(foam):
     of_maps, model = kinetics(foam), ng.fit_growth(foam)
     tables = ng.GrainSeries(model.moments)

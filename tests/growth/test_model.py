@@ -74,6 +74,7 @@ def test_a_spline_gives_each_scan_its_own_diagram(seed, scans, ndim, shape):
             np.testing.assert_allclose(own, getattr(direct, name), rtol=1e-7, atol=1e-7)
 
 
+@pytest.mark.slow
 @given(
     st.integers(0, 10**6),
     st.integers(2, 7),
@@ -103,6 +104,7 @@ def ring_with_a_middle_grain(volumes):
     return tables(centroids, all_volumes, covariances, grid=ng.Grid((240, 240), 0.25))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["h1", "h2", "laguerre", "voronoi"])
 @pytest.mark.parametrize("curve", CURVES)
 @pytest.mark.parametrize("way", [1, -1])

@@ -22,6 +22,7 @@ def population_errors(guess, labels, prefix=""):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("curve", ["quadratic", "spline"])
 def test_each_row_equals_a_model_of_the_other_scans(curve):
     series = truth.random_series(times=[0, 1, 2, 4, 5])
@@ -41,6 +42,7 @@ def test_each_row_equals_a_model_of_the_other_scans(curve):
         }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["h1", "matched"])
 @pytest.mark.parametrize("index", [0, 2])
 def test_nothing_of_the_left_out_scan_leaks_in(method, index):
@@ -91,6 +93,7 @@ def test_leaving_out_a_scan_needs_six_others_however_many_there_are():
     assert scans_that_matter(model, 30, "spline") == [27, 28, 29, 31, 32, 33]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The scans are too far apart")
 @pytest.mark.parametrize("tables", [False, True])
 def test_the_count_and_size_show_the_fault_of_vanishing_at_the_scan(tables):
@@ -168,6 +171,7 @@ def filled(scan):
     return labels[order][(offsets**2).sum(axis=-1).argmin(axis=1)].reshape(scan.grid.shape)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::napari_grains.GrainsWarning")
 @pytest.mark.parametrize(
     "placement",
@@ -256,6 +260,7 @@ def test_a_forecast_needs_three_scans():
         ng.cross_validate(truth.random_series(times=[0, 1]), forecast=True)
 
 
+@pytest.mark.slow
 def test_the_periodic_series_reaches_the_published_figures(data):
     series = ng.read(data / "maps" / "growth_periodic_4d.tif", periodic=True)
     means = ng.cross_validate(series, curve="quadratic").iloc[1:10].mean()

@@ -154,6 +154,7 @@ def test_grains_go_one_by_one_between_the_right_scans_and_as_listed(seed, scans,
         np.testing.assert_array_equal(model.volumes(time) > 0, exists)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.integers(0, 10**6), st.integers(2, 6), st.sampled_from(CURVES))
 def test_late_grains_are_the_mirror_image(seed, scans, curve):

@@ -39,6 +39,7 @@ def as_labels(path, grid):
     return labels
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     arrays(

@@ -46,6 +46,7 @@ def enclosed(points, triangles):
     return np.linalg.det(points[triangles]).sum() / 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".vtu", ".ply"])
 @pytest.mark.parametrize("ids", [(3, 7), (1, 2**40)])
 def test_each_grain_is_a_shell_with_outward_normals_and_its_columns(tmp_path, suffix, ids):

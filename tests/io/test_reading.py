@@ -174,6 +174,7 @@ def test_a_cut_file_is_accepted_and_then_named(tmp_path, scan, suffix):
             ng.read(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".vti", ".tesr", ".grains"])
 @settings(max_examples=40)
 @given(place=st.floats(0, 1), junk=st.binary(max_size=4) | st.sampled_from([b"-", b"9999", b" "]))
@@ -200,6 +201,7 @@ def test_reading_can_be_cancelled(tmp_path, labels):
         ng.read([write(tmp_path / f"{k}.npy", labels) for k in range(2)], progress=cancel)
 
 
+@pytest.mark.slow
 def test_no_slow_library_is_imported_until_it_is_used():
     slow = {"h5py", "zarr", "dask", "scipy.io", "tifffile", "napari", "qtpy"}
     code = f"import sys, napari_grains as ng; ng.read, ng.save; print({slow} & set(sys.modules))"

@@ -64,6 +64,7 @@ TRANSFORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", TRANSFORMS)
 def test_any_placement_gives_the_same_cells_lying_on_the_input(viewer, labels, transform):
     layer = viewer.add_labels(labels, **TRANSFORMS[transform])
@@ -92,6 +93,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_any_kind_of_layer_gives_the_same_cells(viewer, labels, form):
     layer = FORMS[form](viewer, labels)
@@ -167,6 +169,7 @@ def test_painting_and_undoing_put_the_result_out_of_date(viewer, labels):
         assert not cells.name.startswith("Out of date")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("own_levels", [False, True])
 def test_a_large_map_gets_lazy_levels_and_3d_view_uses_the_coarsest(
     viewer, labels, monkeypatch, own_levels

@@ -38,6 +38,7 @@ def test_the_model_runs_on_the_slider_in_real_time(viewer, series):
     assert viewer.layers.units is not None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "times", [[0, 10, 15, 40], [0.3, 1.77, np.pi, 9], 1.7e9 + np.r_[0, 60, 180, 200]]
 )
@@ -93,6 +94,7 @@ def test_only_what_is_on_screen_is_drawn_and_only_once(viewer, monkeypatch):
         assert drawn == [shape]
 
 
+@pytest.mark.slow
 def test_the_other_layers_show_what_the_api_gives(viewer):
     series = ng.sample_data("growth")
     made = add_growth(viewer, viewer.add_labels(stack_of(series)), steps=2, extrapolate=True)

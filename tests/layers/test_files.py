@@ -50,6 +50,7 @@ def test_grain_zero_of_a_damask_file_is_visible_and_fitted(viewer, data):
     assert add_fit(viewer, layer, periodic=True).diagram.ids.tolist() == list(range(20))
 
 
+@pytest.mark.slow
 def test_every_real_map_opens_and_is_fitted_as_the_api_reads_it(viewer, data):
     paths = [p for p in (data / "formats").iterdir() if p.is_file() and "no_voxels" not in p.name]
     for path in paths:
@@ -95,6 +96,7 @@ def test_several_maps_in_a_file_open_as_named_layers(viewer, tmp_path):
     assert [layer.visible for layer in layers] == [True, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("times", [[5, 7, 9, 11], [0, 10, 15, 40]])
 def test_a_series_opens_on_its_own_times(viewer, tmp_path, times):
     series = ng.GrainSeries(truth.random_series().scans, times, time_unit="min")
@@ -165,6 +167,7 @@ def test_labels_that_are_no_grain_map_are_saved_all_the_same(viewer, tmp_path, l
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "other.tif"), labels)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".zarr", ".tif"])
 def test_a_large_file_is_viewed_in_3d_without_a_large_reading(
     viewer, tmp_path, monkeypatch, suffix
@@ -217,6 +220,7 @@ def test_a_result_never_replaces_its_input(viewer, tmp_path):
     assert path.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_new_time_scale_is_used_for_a_series_from_a_file(viewer, tmp_path):
     ng.save(tmp_path / "a.tif", ng.GrainSeries(truth.random_series().scans, [0, 10, 15, 40]))
     (layer,) = opened(viewer, tmp_path / "a.tif")

@@ -111,6 +111,7 @@ def test_shading_in_slabs_leaves_no_seam(viewer, monkeypatch, key):
     np.testing.assert_array_equal(labels(0, everything), in_one)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(30, 40), (12, 20, 24)])
 def test_clearing_leaves_the_viewer_as_it_was(viewer, shape):
     scene, _, report = fitted(viewer, truth.random_map(shape=shape).labels)

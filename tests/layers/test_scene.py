@@ -33,6 +33,7 @@ def seen(viewer):
     return [layer.name for layer in viewer.layers if layer.visible]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, -1])
 def test_a_model_of_other_scans_deletes_no_other(viewer, order):
     scans = [viewer.add_labels(scan) for scan in stack_of(times=range(5))]
@@ -41,6 +42,7 @@ def test_a_model_of_other_scans_deletes_no_other(viewer, order):
     assert models[0].layers["model"] is not models[1].layers["model"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["surfaces", "side by side", "isolate"])
 def test_a_stack_stays_hidden_for_as_long_as_its_model_needs_that(viewer, solid, mode):
     if mode == "surfaces":
@@ -62,6 +64,7 @@ def test_a_stack_stays_hidden_for_as_long_as_its_model_needs_that(viewer, solid,
     assert viewer.dims.range[0] == (0, 2, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("times", [None, [0, 10, 30]])
 def test_only_what_the_plugin_hid_is_shown_again(viewer, solid, times):
     solid.visible = False
@@ -112,6 +115,7 @@ def test_a_caption_that_is_switched_off_stays_off(viewer, solid):
     assert (text.visible, text.text[:13]) == (True, "t = 0, scan 0")
 
 
+@pytest.mark.slow
 def test_the_user_s_style_outlasts_a_new_run(viewer, solid):
     sites = add_fit(viewer, solid, sites=True).layers["sites"]
     sites.face_color, sites.size, sites.visible = "red", 7, False
@@ -130,6 +134,7 @@ def test_a_deleted_layer_comes_back_only_with_a_new_run(viewer, solid):
     assert "errors" in add_fit(viewer, solid).layers
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["layer", "saved model", "saved series"])
 def test_any_increasing_times_get_a_short_slider(viewer, tmp_path, how):
     times = [0, 1, 3600, 1_209_600]

@@ -33,6 +33,7 @@ def fitted(viewer):
     return scene_of(viewer).active
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("smooth", [False, True])
 def test_a_fit_stands_beside_its_scan_and_the_view_comes_back(viewer, fitted, smooth):
     if smooth:
@@ -53,6 +54,7 @@ def test_a_fit_stands_beside_its_scan_and_the_view_comes_back(viewer, fitted, sm
     assert state(viewer) == before
 
 
+@pytest.mark.slow
 def test_it_survives_a_refit_and_deleted_layers(viewer, fitted):
     side_by_side(viewer, fitted.main_layer)
     add_fit(viewer, viewer.layers["map"], method="laguerre", sites=True)

@@ -168,6 +168,7 @@ def test_row_k_of_the_features_describes_label_k(viewer, oriented):
     np.testing.assert_allclose(oriented.features["phi1"], [np.nan, 10, 30, 50])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["index", "label", "id", "Label", None])
 def test_features_are_matched_by_any_column_of_ids_or_by_their_place(viewer, labels, column):
     ids = np.arange(labels.max() + 1) if column is None else np.unique(labels)[:0:-1]
@@ -176,6 +177,7 @@ def test_features_are_matched_by_any_column_of_ids_or_by_their_place(viewer, lab
     np.testing.assert_array_equal(grains["strain"], grains["id"] / 10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("features", "message", "used"),
     [

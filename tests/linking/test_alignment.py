@@ -36,6 +36,7 @@ def tables(sample, **settings):
     return [remounting.table(sample, *one, **settings) for one in enumerate((STILL, ANY_TURN))]
 
 
+@pytest.mark.slow
 def test_remounted_maps_are_aligned_and_tracked(scans, aligned):
     assert remounting.errors(scans, aligned, MOUNTINGS).max() < 0.25
     made, right = remounting.link_scores(scans, ng.track(aligned))
@@ -66,6 +67,7 @@ def test_grains_that_lose_a_part_are_marked_as_cut(scans, aligned):
         assert 0.2 < cut.mean() < 0.8
 
 
+@pytest.mark.slow
 def test_the_records_replay(scans, aligned):
     tracked = ng.track(aligned)
     again = with_alignment(ng.GrainSeries(scans, aligned.times), aligned.alignment)
@@ -92,6 +94,7 @@ def test_any_part_of_a_resampled_map_has_the_nearest_voxels(periodic, small_bloc
             np.testing.assert_array_equal(labels[key], expected[key], strict=False)
 
 
+@pytest.mark.slow
 def test_awkward_ids_and_grains_of_one_voxel_survive():
     sample, mountings = remounting.sample(1, ndim=2), [np.eye(3), mounting(45, shift=(9, -7))]
     scans = [remounting.scan(sample, *one, oriented=True) for one in enumerate(mountings)]
@@ -105,6 +108,7 @@ def test_awkward_ids_and_grains_of_one_voxel_survive():
     assert ng.track(series).tracking.links["misorientation"].max() < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("texture", [None, 2])
 def test_orientations_find_any_turn_when_few_grains_recur(texture):
     scans = tables(remounting.sample(1, texture=texture), kept=0.35, noise=0.2, oriented=True)
@@ -118,6 +122,7 @@ def test_orientations_find_any_turn_when_few_grains_recur(texture):
     assert misorientation(both, common, -1 - common).max() < 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("frame", "note"), [(STILL, "without being turned"), (mounting(40, 25), "do not match")]
 )
@@ -160,6 +165,7 @@ def test_too_few_grains_are_refused():
         align([ng.GrainMap(labels), ng.GrainMap(np.rot90(labels))])
 
 
+@pytest.mark.slow
 def test_a_repeating_pattern_is_refused():
     lattice = np.indices((8, 8)).reshape(2, -1).T
     moved = remounting.moved(lattice, mounting(30, shift=(40, 0)))
@@ -201,6 +207,7 @@ def test_building_on_moved_scans_with_right_ids_gets_a_note():
         ng.fit_growth(ng.GrainSeries([ng.GrainMap(labels), ng.GrainMap(np.roll(labels, 5, 0))]))
 
 
+@pytest.mark.slow
 def test_the_remounted_series(data):
     folder = data / "series/remounted"
     scans = ng.read(folder / "scans").scans

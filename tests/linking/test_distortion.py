@@ -63,6 +63,7 @@ def table_pair(seed, ndim, linear, **settings):
     return [first, replace(second, centroids=second.centroids @ np.transpose(linear))], mounted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("distortion", "motion"),
     [
@@ -98,6 +99,7 @@ def test_any_small_stretch_of_a_table_is_found(seed, ndim, entries):
     np.testing.assert_allclose(series.scans[1].volumes, volumes, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_orientations_are_turned_by_the_rotation_alone():
     scans, _ = table_pair(3, 3, np.diag([0.9, 0.92, 1.2]), oriented=True, kept=0.5)
     tracked = ng.track(ng.align(scans, motion="affine"))
@@ -105,6 +107,7 @@ def test_orientations_are_turned_by_the_rotation_alone():
     assert tracked.tracking.links["misorientation"].median() < 0.6
 
 
+@pytest.mark.slow
 def test_a_deformed_sample_is_linked_and_keeps_its_sizes(frames):
     scans = seen(frames[:2], [distorting.still, distorting.linear(np.diag([1, 1.2]))])
     with pytest.warns(ng.GrainsWarning, match=r"(19\.\d|20\.\d)% farther apart.*keeps its own"):
@@ -154,6 +157,7 @@ def test_the_pipeline_takes_the_motion_from_a_note_a_flag_and_a_script(frames, t
         np.testing.assert_allclose(model.alignment.transforms, result.model.alignment.transforms)
 
 
+@pytest.mark.slow
 def test_the_arrows_show_what_is_left(frames):
     scans = seen(frames[:2], [distorting.still, distorting.linear(np.diag([1, 1.06]))])
     with collected_notes():
@@ -168,6 +172,7 @@ def test_the_arrows_show_what_is_left(frames):
     assert leftover_arrows(replace(alignment, leftover=None), 1).starts.shape == (0, 2)
 
 
+@pytest.mark.slow
 def test_tracking_and_building_notice_a_stretch_once(frames):
     stretched = distorting.linear(np.diag([1.04, 1]))
     windows = list(map(distorting.seen, frames, [SIDE] * 3, [distorting.still, stretched] * 2))
@@ -177,12 +182,14 @@ def test_tracking_and_building_notice_a_stretch_once(frames):
         assert motions_offered(notes) == [{"motion": "affine", "align": True}]
 
 
+@pytest.mark.slow
 def test_a_series_without_distortion_stays_put_under_every_motion(frames):
     scans = seen(frames, [distorting.still] * 3)
     for motion in MOTIONS:
         assert ng.align(scans, motion=motion).scans == tuple(scans)
 
 
+@pytest.mark.slow
 def test_a_second_alignment_joins_the_first(frames):
     bent, turned = distorting.bend(2, 14, SIDE / 2, 1), distorting.tension(2, 0, turn=90)
     scans = seen(frames[:2], [distorting.still, lambda points: bent(turned(points))])

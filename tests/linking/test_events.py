@@ -85,6 +85,7 @@ def test_the_laws_leave_out_the_rates_that_a_merger_spoils(frames):
     assert grains[grains["time"] == 1]["in_laws"].mean() > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("vanishing", ["gradual", "at_scan"])
 def test_the_model_bridges_a_merger_and_a_split(frames, vanishing, tmp_path):
     (grain, host), flawed = large_neighbours(frames)[0], frames.copy()

@@ -65,6 +65,7 @@ def test_no_links_are_claimed_where_the_scans_show_different_grains():
     assert outcomes["right"].sum() > 400
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most", [4, 10])
 def test_grains_that_turn_under_load_are_linked(most):
     sample, rng = remounting.sample(1), np.random.default_rng(0)

@@ -88,6 +88,7 @@ def test_grains_of_other_phases_are_not_linked():
     assert links["linked"].tolist() == (phases == "fcc").tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kept", "noise"), [(0.6, 0.1), (0.9, 0.15)])
 def test_a_hard_case_is_not_reported_as_easy(kept, noise):
     scans = pair(kept=kept, noise=noise)
@@ -106,6 +107,7 @@ def stripes(*rows):
     return ng.GrainSeries([ng.GrainMap(np.kron([row], np.ones((5, 5), int))) for row in rows])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("links", "expected"),
     [
@@ -137,6 +139,7 @@ def test_a_bad_link_is_refused(link, message):
         ng.track(stripes([1, 2], [9, 8]), links=[link])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "periodic"),
     [("maps/growth_periodic_4d.tif", True), ("formats/epithelium_imagej_tyx.tif", False)],

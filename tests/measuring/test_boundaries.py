@@ -133,6 +133,7 @@ def test_pairs_and_directed_areas_are_those_of_the_voxels(data):
     assert np.allclose(directed.ravel(), np.ravel([expected[pair] for pair in sorted(expected)]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(14, 19, 21), (45, 38)])
 @pytest.mark.parametrize("periodic", [False, True])
 def test_blocks_do_not_matter(shape, periodic, monkeypatch):

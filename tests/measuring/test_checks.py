@@ -118,6 +118,7 @@ def test_many_small_grains_in_order_are_not_grey(side):
     )
 
 
+@pytest.mark.slow
 def test_no_false_alarm_on_the_public_maps(data):
     paths = [*(data / "maps").glob("*_[23]d.tif"), *(data / "series").glob("*_labels/*.tif")]
     assert len(paths) > 20

@@ -9,6 +9,7 @@ from napari_grains.kernels import contacts as kernels
 from napari_grains.measuring.contacts import Contacts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(60, 400), (5, 7, 300), (9, 1, 300)])
 @pytest.mark.parametrize("specks", [0, 0.05, 0.2])
 def test_pairs_and_exposed_labels_are_those_of_the_voxels(shape, specks, monkeypatch):

@@ -95,6 +95,7 @@ def test_the_user_says_what_is_background(background, ids):
     assert ng.measure(scan).ids.tolist() == ids
 
 
+@pytest.mark.slow
 @given(st.tuples(*[st.integers(0, 30)] * 3))
 def test_periodic_grains_keep_their_shape_wherever_the_box_is_cut(shift):
     labels = np.zeros((10, 12, 30), int)

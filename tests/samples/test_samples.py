@@ -35,6 +35,7 @@ def orientations(scan, ids):
     return Rotation.from_euler("ZXZ", angles, degrees=True)
 
 
+@pytest.mark.slow
 def test_a_refined_ball_is_nearer_to_a_ball_than_its_blocks_are():
     def ball(side):
         return 1 + ((((np.indices((side,) * 3) + 0.5) / side - 0.48) ** 2).sum(axis=0) < 0.16)
@@ -43,6 +44,7 @@ def test_a_refined_ball_is_nearer_to_a_ball_than_its_blocks_are():
     assert (refined(ball(24)) != ball(48)).sum() < 0.6 * (blocks != ball(48)).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "ndim"), [("polycrystal", 3), ("section", 2)])
 def test_the_maps_are_like_measured_ones_and_no_diagrams(name, ndim):
     scan = ng.sample_data(name)
@@ -60,11 +62,13 @@ def test_the_maps_are_like_measured_ones_and_no_diagrams(name, ndim):
     assert 4 <= np.isclose(np.abs(least), 60 / np.sqrt(3)).all(axis=1).sum() <= 30
 
 
+@pytest.mark.slow
 def test_the_series_is_tracked_and_loses_grains():
     model = ng.fit_growth(ng.sample_data("growth"))
     assert (np.diff([len(moments) for moments in model.moments]) < 0).all()
 
 
+@pytest.mark.slow
 def test_remounted_grains_and_their_orientations_move_together():
     scans = ng.sample_data("remounted").scans
     assert len({scan.grid.shape for scan in scans}) == len(scans)

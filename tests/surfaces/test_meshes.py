@@ -91,6 +91,7 @@ def test_a_ball_is_round_and_the_edge_between_its_halves_is_sharp():
     assert list(volumes(mesh)) == [2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("periodic", "composite"), [(False, False), (True, False), (False, True)])
 def test_the_vertices_of_a_diagram_lie_on_its_walls(periodic, composite):
     grid = ng.Grid(GRID.shape, GRID.spacing, GRID.origin, periodic=periodic)

@@ -144,6 +144,7 @@ def sound(tmp_path_factory):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.ang", "a.ctf", "a.cpr", "a.crc"])
 @settings(max_examples=30)
 @given(
@@ -166,6 +167,7 @@ def test_damaged_bytes(tmp_path, sound, name, edits, kept):
     assert opens_or_is_refused(tmp_path / name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.h5oina", "a.oh5", "b.h5"])
 @settings(max_examples=25)
 @given(

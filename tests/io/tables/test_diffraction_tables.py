@@ -138,6 +138,7 @@ def test_hexrd_in_each_form_without_the_grains_that_it_gave_up(tmp_path, names):
     assert "3 of 8 rows are skipped" in warning
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(
     st.integers(0, 99),

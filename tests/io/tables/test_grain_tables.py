@@ -21,6 +21,7 @@ ROWS = st.lists(
 )
 
 
+@pytest.mark.slow
 @given(
     rows=ROWS,
     marks=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", " .", "|."]),
