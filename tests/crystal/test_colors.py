@@ -29,6 +29,7 @@ def test_colours_are_those_of_orix(groups, symmetry, axis):
     assert difference.max() < (0.12 if symmetry == "m-3" else 0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("symmetry", SYMMETRIES)
 def test_equivalents_have_one_colour_which_the_key_shows_at_their_pole(symmetry):
     table = orientation_columns(IDS, ROTATIONS, symmetry=symmetry)

@@ -63,6 +63,7 @@ def test_sums_that_threads_share_give_the_same_means(monkeypatch):
     np.testing.assert_allclose(grains_from_orientations(euler)[1].iloc[:, :3], whole.iloc[:, :3])
 
 
+@pytest.mark.slow
 def test_specks_go_to_the_longest_border_and_leave_its_orientation_alone():
     angles = np.array(
         [
@@ -106,6 +107,7 @@ def test_the_titanium_scan_gives_its_published_map(data):
     assert same_grains(labels, tifffile.imread(data / "maps/titanium_2d.tif"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("symmetry", LAUE_GROUPS)
 def test_means_are_scipys_whatever_the_equivalents_and_the_blocks(
     symmetry, small_blocks, monkeypatch

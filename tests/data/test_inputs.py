@@ -84,6 +84,7 @@ def test_data_classes_print_briefly():
     assert repr(ng.measure(scan)).startswith("Moments(2 grains in 2D, in µm")
 
 
+@pytest.mark.slow
 def test_closing_gaps_fills_lines_and_keeps_voids_and_the_outside():
     labels = np.zeros((16, 16), int)
     labels[1:7, 1:7], labels[1:7, 9:15], labels[8:15, 1:7], labels[8:15, 9:15] = 1, 2, 3, 4
@@ -93,6 +94,7 @@ def test_closing_gaps_fills_lines_and_keeps_voids_and_the_outside():
     np.testing.assert_array_equal(ng.GrainMap(labels).close_gaps().labels, expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("periodic", [False, True])
 def test_closing_gaps_lazily_equals_in_memory(small_blocks, periodic):
     labels = truth.random_map(shape=(14, 20, 24), count=30).labels

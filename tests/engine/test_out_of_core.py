@@ -46,6 +46,7 @@ def assert_same_report(lazy, scan):
     pd.testing.assert_frame_equal(first.grains, second.grains, check_exact=True)
 
 
+@pytest.mark.slow
 def test_zarr_and_memory_maps_equal_memory(scan, store, tmp_path):
     np.save(tmp_path / "map.npy", scan.labels.astype(">f4"))
     mapped = ng.GrainMap(np.load(tmp_path / "map.npy", mmap_mode="r"))
@@ -112,6 +113,7 @@ def clustered(store, marker=None):
     return ng.GrainMap(da.from_zarr(store).map_blocks(step, meta=np.empty((0, 0, 0), store.dtype)))
 
 
+@pytest.mark.slow
 class TestOnACluster:
     @pytest.fixture(autouse=True)
     def use_the_cluster(self, client):

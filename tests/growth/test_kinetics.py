@@ -86,6 +86,7 @@ def test_grains_that_vanish_appear_or_show_once():
     assert grain_history(rates, 77).empty
 
 
+@pytest.mark.slow
 def test_the_surface_cut_grains_and_doubtful_links_are_left_out(foam):
     plain = kinetics(foam)
     rim = np.unique([[s.labels[[0, -1]], s.labels.T[[0, -1]]] for s in foam.scans[:3]])
@@ -151,6 +152,7 @@ def test_tables_and_models_say_where_their_shapes_come_from(foam):
     assert kinetics_of(foam, model, Keep(False, False)).boundaries.equals(of_maps.boundaries)
 
 
+@pytest.mark.slow
 def test_poor_tables_give_what_they_can(foam):
     tables = [ng.measure(scan) for scan in foam.scans]
     sized = kinetics(ng.GrainSeries([ng.Moments(t.ids, t.volumes, t.centroids) for t in tables]))
@@ -184,6 +186,7 @@ def test_untracked_and_unaligned_series_are_refused(foam):
         kinetics(foam.scans[0])
 
 
+@pytest.mark.slow
 def test_lazy_scans_are_let_go(foam, monkeypatch):
     loaded, alive, shares = [], [], []
 

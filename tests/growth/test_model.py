@@ -61,6 +61,7 @@ def test_curves_equal_numpy_and_scipy(curve, scans):
     assert model.volumes(time)[1] == pytest.approx(size**1.5)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.integers(2, 6), st.sampled_from([2, 3]), st.sampled_from(SHAPES))
 def test_a_spline_gives_each_scan_its_own_diagram(seed, scans, ndim, shape):
     series = random_tables(seed, scans, ndim, absent=0.2)
@@ -120,6 +121,7 @@ def test_a_grain_vanishes_or_appears_without_a_jump(method, curve, way, vanishin
     assert 5 not in model.at(times[150]).ids
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.integers(2, 8))
 def test_splines_through_any_scans_equal_scipys(seed, scans):
     rng = np.random.default_rng(seed)

@@ -237,6 +237,7 @@ def test_tables_are_scored_on_volumes_and_centroids_beside_a_copy():
     np.testing.assert_allclose(table["nearest_scan_centroid_error"], [0.375, 0.75])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["h1", "matched"])
 def test_a_forecast_equals_a_model_of_the_earlier_scans_alone(method):
     series = truth.random_series(times=[0, 1, 2, 4, 5])
@@ -269,6 +270,7 @@ def test_the_periodic_series_reaches_the_published_figures(data):
     assert means["nearest_scan_accuracy"] == pytest.approx(0.9281, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Thin lines")
 def test_the_model_of_measured_cells_beats_copying_a_scan(data):
     series = ng.read(data / "formats" / "epithelium_imagej_tyx.tif")

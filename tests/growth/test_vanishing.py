@@ -165,6 +165,7 @@ def test_late_grains_are_the_mirror_image(seed, scans, curve):
         np.testing.assert_allclose(mirrored.volumes(-time), model.volumes(time), 1e-6, 1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.integers(0, 10**6), st.integers(2, 6), st.sampled_from(CURVES))
 def test_no_cell_jumps_at_a_scan(seed, scans, curve):

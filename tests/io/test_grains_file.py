@@ -246,6 +246,7 @@ def full_model():
     return ng.fit_growth(replace(series, alignment=alignment), "matched", effort="quick")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lazy", [None, True])
 def test_a_model_keeps_its_names_attributes_links_alignment_and_outlines(tmp_path, lazy):
     model = full_model()

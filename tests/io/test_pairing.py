@@ -32,6 +32,7 @@ def loads(scans):
     return [scan.attributes.loc[1, "load"] for scan in scans]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("folders")
 def test_every_way_in_gives_each_scan_its_own_table():
     series = ng.read("scans")

@@ -110,6 +110,7 @@ def transposed(tmp_path_factory, labels):
     return ng.read(path, axes="xtyz").scans[1].labels
 
 
+@pytest.mark.slow
 @given(key=basic_indices((6, 20, 34), allow_newaxis=True))
 def test_a_lazy_map_is_indexed_as_numpy_does(transposed, labels, key):
     np.testing.assert_array_equal(transposed[key], labels[key], strict=True)

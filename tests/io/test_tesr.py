@@ -39,6 +39,7 @@ def test_axes_spacing_and_corner(tmp_path, scan, assert_same):
     assert_same(ng.read(tmp_path / "a.tesr"), scan, unit=False)
 
 
+@pytest.mark.slow
 @given(
     # These values are also the bytes of white space and of "*".
     arrays(

@@ -118,6 +118,7 @@ def test_of_a_time_stack_the_scan_on_screen_is_fitted(viewer):
     assert cells.name.startswith("Diagram h1, scan 2")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("background", "dtype"), [(-1, "i4"), (65535, "u2"), (None, "u1")])
 def test_grain_zero_is_visible(viewer, labels, background, dtype):
     ids = np.where(labels > 0, labels.astype(int), background or 0).astype(dtype)
@@ -219,6 +220,7 @@ def test_errors_stand_out_from_the_canvas_in_both_themes(viewer, labels):
         assert errors.get_color(1).tolist() == [shade, shade, shade, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [{"translate": (1, 0, 0)}, {"scale": (2, 1, 1)}])
 def test_a_moved_layer_puts_the_result_out_of_date(viewer, labels, change):
     layer = viewer.add_labels(labels)
@@ -234,6 +236,7 @@ def test_edited_point_features_put_the_result_out_of_date(viewer):
     assert cells.name.startswith("Out of date")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", [{"bounds": [[0] * 3, [9] * 3]}, {"effort": "quick"}])
 def test_a_setting_without_effect_is_not_passed_over(viewer, labels, setting):
     with pytest.warns(ng.GrainsWarning, match=f"{next(iter(setting))} .* not used"):

@@ -24,6 +24,7 @@ def series():
     return truth.random_series()
 
 
+@pytest.mark.slow
 def test_the_model_runs_on_the_slider_in_real_time(viewer, series):
     layer = viewer.add_labels(stack_of(series), scale=(30, 1, 1), units=("min", "um", "um"))
     made = add_growth(viewer, layer, steps=4)
@@ -116,6 +117,7 @@ def test_the_other_layers_show_what_the_api_gives(viewer):
     assert viewer.canvas.overlays["text"].text == "t = 8, EXTRAPOLATED"
 
 
+@pytest.mark.slow
 def test_running_again_updates_the_layers(viewer, series):
     layer = viewer.add_labels(stack_of(series))
     first = add_growth(viewer, layer, [0, 1, 3, 4])
@@ -126,6 +128,7 @@ def test_running_again_updates_the_layers(viewer, series):
     assert viewer.dims.nsteps[0] == 7
 
 
+@pytest.mark.slow
 def test_untracked_ids_are_refused_or_tracked(viewer, series):
     layer = viewer.add_labels(stack_of(truth.shuffled(series)))
     with pytest.raises(ng.GrainsError, match="do not correspond"):
@@ -148,6 +151,7 @@ def test_layers_of_different_shapes_are_named(viewer, series):
         add_growth(viewer, layers)
 
 
+@pytest.mark.slow
 def test_the_scan_on_screen_is_fitted_when_the_times_are_edited(viewer, series):
     layer = viewer.add_labels(stack_of(series), axis_labels=("t", "y", "x"))
     add_growth(viewer, layer, [0, 10, 30, 70])
@@ -156,6 +160,7 @@ def test_the_scan_on_screen_is_fitted_when_the_times_are_edited(viewer, series):
     np.testing.assert_array_equal(on_screen(viewer, cells), ng.fit(series.scans[1]).draw())
 
 
+@pytest.mark.slow
 def test_the_caption_is_that_of_the_latest_model(viewer, series):
     caption = viewer.canvas.overlays["text"]
     add_growth(viewer, viewer.add_labels(stack_of(series), scale=(10, 1, 1)))
@@ -168,6 +173,7 @@ def test_the_caption_is_that_of_the_latest_model(viewer, series):
     assert caption.text == "t is outside the model"
 
 
+@pytest.mark.slow
 def test_a_time_scale_that_lines_the_layer_up_is_followed(viewer, series):
     layer = viewer.add_labels(stack_of(series))
     made = add_growth(viewer, layer, [0, 2, 4, 6])

@@ -79,6 +79,7 @@ def test_a_file_without_grains_opens_as_napari_alone_would_open_it(viewer, tmp_p
         np.testing.assert_array_equal(ours.data, own.data)
 
 
+@pytest.mark.slow
 def test_a_reader_s_guess_shows_in_napari_and_stays_with_the_result(viewer, tmp_path):
     labels = truth.random_map().labels
     tifffile.imwrite(tmp_path / "a.tif", labels, resolution=(4e4, 4e4), resolutionunit="CENTIMETER")
@@ -122,6 +123,7 @@ def test_a_table_opens_as_points_that_fit_like_the_table(viewer, tmp_path):
     assert diagram.grid.unit == "mm"
 
 
+@pytest.mark.slow
 def test_a_table_with_times_gives_a_growth_model(viewer, tmp_path):
     tables = ng.GrainSeries([ng.measure(s) for s in truth.random_series().scans], [0, 1, 3, 7.5])
     ng.save(tmp_path / "grains.csv", tables)
@@ -139,6 +141,7 @@ def test_a_saved_diagram_opens_clipped_and_in_place_without_its_map(viewer, tmp_
     np.testing.assert_allclose(layer.extent.world, made.layers["diagram"].extent.world)
 
 
+@pytest.mark.slow
 def test_a_saved_model_scrubs_without_its_scans(viewer, tmp_path):
     stack = np.array([scan.labels for scan in truth.random_series().scans]) * (np.arange(48) > 4)
     made = add_growth(viewer, viewer.add_labels(stack), [0, 1, 3, 4], steps=3, extrapolate=True)
@@ -197,6 +200,7 @@ def test_a_large_file_is_viewed_in_3d_without_a_large_reading(
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1, 2])
 @pytest.mark.parametrize(
     ("shape", "dtype"), [((4, 1, 20, 30), "i4"), ((4, 20, 30), "i4"), ((20, 30), "u1")]

@@ -29,6 +29,7 @@ def enclosed_volume(mesh):
     return abs(np.linalg.det(mesh.vertices[mesh.faces]).sum()) / 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("periodic", [False, True])
 def test_the_marks_of_each_grain_equal_those_of_the_whole_map(viewer, periodic):
     labels = truth.random_map(shape=(20, 24, 28), count=40, periodic=periodic).labels
@@ -101,6 +102,7 @@ def test_colours_follow_the_column_and_the_filter(viewer):
     np.testing.assert_allclose(shown % 101, np.nan_to_num(shares * 100 + 0.5), atol=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["volume", "faces:curvature"])
 def test_shading_in_slabs_leaves_no_seam(viewer, monkeypatch, key):
     scene, pair, _ = fitted(viewer, truth.random_map(shape=(27, 14, 15)).labels)

@@ -87,6 +87,7 @@ def test_a_click_on_the_eye_overrules_a_mode_but_not_the_next(viewer, solid):
     assert solid.visible
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("when", ["before", "after"])
 def test_the_user_s_text_is_kept_beside_the_caption(viewer, solid, when):
     text, mine = viewer.canvas.overlays["text"], {"text": "t = 5 min", "visible": True}
@@ -102,6 +103,7 @@ def test_the_user_s_text_is_kept_beside_the_caption(viewer, solid, when):
     assert [one.text for one in shown] == ["t = 5 min"]
 
 
+@pytest.mark.slow
 def test_a_caption_that_is_switched_off_stays_off(viewer, solid):
     text = viewer.canvas.overlays["text"]
     add_growth(viewer, solid)
@@ -160,6 +162,7 @@ def test_any_increasing_times_get_a_short_slider(viewer, tmp_path, how):
     assert shown == sorted(set(shown))
 
 
+@pytest.mark.slow
 def test_joining_deletes_no_other_fit_of_the_map(viewer, solid, tmp_path):
     made = add_fit(viewer, solid, "voronoi")
     made.layers["diagram"].save(str(tmp_path / "a.grains"), plugin="napari-grains")
@@ -204,6 +207,7 @@ def test_a_click_selects_a_grain_and_a_drag_does_not(viewer, solid):
 # Files.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reader", ["napari-grains", "napari"])
 def test_no_layer_is_saved_over_an_open_map_in_any_folder(viewer, tmp_path, monkeypatch, reader):
     monkeypatch.chdir(tmp_path)

@@ -77,6 +77,7 @@ def test_all_layers_can_be_deleted_at_once(viewer, fitted):
     assert not viewer.canvas.grid.enabled
 
 
+@pytest.mark.slow
 def test_a_series_shows_the_nearest_scan_and_its_prediction_from_the_others(viewer):
     series = truth.random_series()
     add_growth(viewer, viewer.add_labels(np.array([scan.labels for scan in series.scans])))

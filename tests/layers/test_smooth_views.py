@@ -79,6 +79,7 @@ def test_surfaces_follow_new_data_and_the_slider_and_go_with_their_layer(viewer)
     assert not viewer.layers
 
 
+@pytest.mark.slow
 def test_a_model_has_its_true_walls_between_the_scans_and_follows_a_new_build(viewer):
     stack = viewer.add_labels(np.array([bricks(6), bricks(12)])[:, :5])
     for method in ("voronoi", "h1"):
@@ -124,6 +125,7 @@ def test_the_pieces_of_a_periodic_grain_are_pulled_to_their_own_sides():
     assert (moves * np.sign(skin.vertices[:, 2] - 9.5) > 8).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1), None])
 def test_smooth_cells_are_the_diagram_at_the_pixels_of_the_screen(viewer, order):
     labels = bricks()

@@ -35,6 +35,7 @@ def once(action):
     return lambda share, text: left and left.pop()()
 
 
+@pytest.mark.slow
 def test_painting_does_not_change_the_scans_of_a_model(viewer, stack):
     layer, before = viewer.add_labels(stack), stack.copy()
     made = add_growth(viewer, layer)
@@ -55,6 +56,7 @@ def test_a_diagram_is_saved_alike_after_its_map_is_erased_and_moved(viewer, labe
     assert (tmp_path / "first.grains").read_bytes() == (tmp_path / "second.grains").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["paint", "undo", "in place"])
 def test_a_run_uses_the_voxels_of_its_start(viewer, labels, change):
     layer = viewer.add_labels(labels)
@@ -106,6 +108,7 @@ def test_a_lazy_map_is_never_copied_and_of_a_stack_only_the_scan_that_is_fitted(
     assert [np.shares_memory(frame, stack) for frame in frames] == [True, True, False, True]
 
 
+@pytest.mark.slow
 def test_a_map_that_leaves_no_room_for_a_copy_is_fitted_with_a_warning(viewer, labels, monkeypatch):
     def full(*arguments):
         raise ng.GrainsError
@@ -141,6 +144,7 @@ def oriented(viewer, tmp_path):
     return viewer.open(tmp_path / "scan.csv", plugin="napari-grains")[0]
 
 
+@pytest.mark.slow
 def test_features_are_added_to_the_attributes_of_the_file(viewer, oriented, tmp_path):
     own = ng.read(tmp_path / "scan.csv").attributes
     pd.testing.assert_frame_equal(add_fit(viewer, oriented).diagram.attributes, own)
@@ -150,6 +154,7 @@ def test_features_are_added_to_the_attributes_of_the_file(viewer, oriented, tmp_
     pd.testing.assert_frame_equal(found, expected, check_like=True)
 
 
+@pytest.mark.slow
 def test_a_column_added_to_the_features_of_an_opened_map_is_an_attribute(viewer, oriented):
     oriented.features = oriented.features.assign(strain=[np.nan, 1, 2, 3])
     found = add_fit(viewer, oriented).diagram.attributes
@@ -205,6 +210,7 @@ def test_a_column_of_lists_is_kept(viewer, labels, tmp_path):
     assert ng.read(tmp_path / "fit.grains").attributes["near"][3] == [1, 1, 1]
 
 
+@pytest.mark.slow
 def test_each_scan_gets_the_rows_of_its_frame(viewer, stack):
     rows = [(grain, k, 100 * k + grain) for k, one in enumerate(stack) for grain in np.unique(one)]
     features = pd.DataFrame(rows, columns=["index", "frame", "strain"])

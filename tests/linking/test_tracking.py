@@ -9,6 +9,7 @@ import truth
 import napari_grains as ng
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lazy", [False, True])
 def test_shuffled_ids_are_restored(lazy, small_blocks):
     series = truth.random_series()
@@ -72,6 +73,7 @@ def pair(seed=0, **settings):
     return [remounting.table(sample, time, np.eye(4), **settings) for time in (0, 1)]
 
 
+@pytest.mark.slow
 def test_grains_of_other_orientations_are_not_linked():
     scans = pair(kept=0.4, noise=0.15, oriented=True)
     tracked = ng.track(ng.GrainSeries(scans))

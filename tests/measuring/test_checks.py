@@ -58,6 +58,7 @@ def labels(request):
     return KDTree(sites).query(np.moveaxis(np.indices(request.param), 0, -1))[1] + 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 def test_each_fault_has_one_note_whose_remedy_mends_it(labels, fault):
     spoil, remedy = FAULTS[fault]
@@ -67,6 +68,7 @@ def test_each_fault_has_one_note_whose_remedy_mends_it(labels, fault):
     assert remedies(mended(values, remedy)) == left
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shades", [(0, 255), (255, 0), (1, 2)])
 def test_a_picture_of_boundaries_is_noticed(labels, shades):
     values = np.where(find_boundaries(labels), *shades)

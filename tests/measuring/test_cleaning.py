@@ -27,6 +27,7 @@ def steps_between(shape, periodic):
     return np.where(periodic, np.minimum(steps, shape - steps), steps)
 
 
+@pytest.mark.slow
 @given(
     arrays(
         int,
@@ -57,6 +58,7 @@ def test_new_ids_widen_the_type_and_avoid_the_background():
     assert clean(scan, pieces=True).labels.tolist() == [[256, 255, 257, 255, 254, 254]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("periodic", [False, True])
 @pytest.mark.parametrize("shape", [(9, 11), (4, 5, 6)])
 def test_a_speck_joins_the_grain_with_which_it_shares_most_faces(shape, periodic):

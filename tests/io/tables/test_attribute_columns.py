@@ -48,6 +48,7 @@ def awkward(scan):
     return pd.DataFrame(columns, pd.Index(ng.measure(scan).ids[1:4], name="id"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.csv", "a.tsv"])
 def test_exports_read_back_with_their_attributes(tmp_path, scan, awkward, name):
     moments = replace(ng.measure(scan), attributes=awkward)

@@ -48,6 +48,7 @@ def test_a_table_reads_the_same_however_it_was_saved(
     np.testing.assert_array_equal(found.centroids, np.transpose([y, x]))
 
 
+@pytest.mark.slow
 @given(st.text('xyid,;\t "#.-1e\n\r', max_size=60), st.sampled_from(["", "id,x,y\n", "x y\n1 2\n"]))
 def test_any_text_is_read_or_its_fault_is_named(table, text, start):
     try:
