@@ -27,6 +27,7 @@ def in_pieces(shape=(50, 60), **placement):
     return ng.GrainMap(ids[cells], **placement)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "periodic"), [((50, 60), False), ((50, 60), True), ((18, 20, 22), (1, 0, 0))]
 )
@@ -46,6 +47,7 @@ def test_a_map_that_is_fitted_exactly_gets_no_further_cells():
     assert (len(diagram), diagram.composite) == (2, True)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(0, 10**6), st.lists(st.integers(1, 9), min_size=2, max_size=3), st.floats(1, 5))
 def test_on_any_labels_it_keeps_the_budget_and_is_no_worse_than_refined(seed, shape, budget):
@@ -59,6 +61,7 @@ def test_on_any_labels_it_keeps_the_budget_and_is_no_worse_than_refined(seed, sh
     assert accuracy(scan, diagram) >= accuracy(scan, refined)
 
 
+@pytest.mark.slow
 def test_it_is_the_same_on_any_threads_and_in_any_chunks(monkeypatch):
     monkeypatch.setattr("napari_grains.fitting.points.SMALLEST_TASK", 700)
     scan = in_pieces()
@@ -106,6 +109,7 @@ def test_only_a_composite_diagram_may_repeat_an_id():
     assert repr(diagram) == "Diagram(3 cells of 2 grains in 2D)"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "floor"),
     [("maps/deformed_iron_3d.tif", 0.885), ("formats/martensite_v7.dream3d", 0.997)],

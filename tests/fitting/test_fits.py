@@ -40,6 +40,7 @@ def sparse(monkeypatch):
     monkeypatch.setattr("napari_grains.fitting.points.SMALLEST_TASK", 500)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "least"), [("matched", 0.975), ("refined", 0.993)])
 @pytest.mark.parametrize(
     ("shape", "periodic"),
@@ -55,6 +56,7 @@ def test_a_known_diagram_is_recovered(method, least, shape, periodic):
     assert diagram.settings.keys() - {"miss"} == {"method", "effort"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "floors"),
     [
@@ -74,6 +76,7 @@ def test_public_maps_beat_h1_without_giving_up_small_grains(data, name, floors):
         assert report.neighborhoods[0] >= plain.neighborhoods[0]
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.integers(0, 10**6), st.lists(st.integers(2, 9), min_size=2, max_size=3), st.booleans())
 def test_on_any_labels_refined_is_no_worse_than_h1_and_matched_knows_its_residuals(
@@ -103,6 +106,7 @@ def test_refined_gives_h1_if_its_sample_misled_it(monkeypatch):
     assert np.array_equal(ng.fit(scan, "refined").sizes, ng.fit(scan).sizes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("periodic", [False, (True, False, True)])
 def test_the_residuals_are_those_of_all_voxels_though_few_are_sampled(sparse, periodic):
     scan = truth.random_map(1, (40, 44, 48), 40, spacing=(2, 1, 1), periodic=periodic)
@@ -113,6 +117,7 @@ def test_the_residuals_are_those_of_all_voxels_though_few_are_sampled(sparse, pe
     assert report.accuracy > accuracy(scan, ng.fit(scan)) + 0.02
 
 
+@pytest.mark.slow
 @both
 def test_the_result_is_the_same_on_any_threads_and_in_any_chunks(method, sparse, monkeypatch):
     labels = truth.random_map(4, (30, 36, 40), 15).labels.copy()
@@ -151,6 +156,7 @@ def test_ids_units_spacing_and_origin_do_not_matter(method):
     assert (found.draw() == ids[expected.draw()]).mean() > 0.99
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("shape", [(1, 1), (6, 1), (4, 5, 6)])
 @pytest.mark.parametrize("periodic", [False, True])
@@ -169,6 +175,7 @@ def test_specks_lines_and_sheets_keep_their_cells(method):
     assert report.accuracy > accuracy(scan, ng.fit(scan))
 
 
+@pytest.mark.slow
 def test_a_table_with_the_mask_of_its_map_gives_the_diagram_of_the_map():
     labels = truth.random_map(0, (60, 60), 15).labels * (np.hypot(*np.indices((60, 60)) - 30) < 28)
     scan = ng.GrainMap(labels)
@@ -192,6 +199,7 @@ def test_volumes_and_centroids_alone_recover_a_laguerre_diagram():
     assert accuracy(scan, diagram) > 0.97
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(1, 1), (200, 200)])
 def test_any_centroids_get_cells_of_the_volumes_asked_for(shape):
     rng = np.random.default_rng(0)
@@ -203,6 +211,7 @@ def test_any_centroids_get_cells_of_the_volumes_asked_for(shape):
     assert diagram.grid.shape == shape
 
 
+@pytest.mark.slow
 def test_measured_radii_are_met_in_a_cylinder(data):
     rows = pd.read_csv(data / "tables" / "hedm_radii.csv")
     table = ng.Moments(rows.index + 1, rows["GrainRadius"] ** 3, rows[["Z", "Y", "X"]])
@@ -222,6 +231,7 @@ def test_progress_rises_and_shows_how_good_the_fit_is(method):
     assert len({text for text in texts if "%" in text}) > 3
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("again", [False, True])
 def test_stop_at_any_call_keeps_at_least_h1_and_other_errors_cancel(method, again):
@@ -252,6 +262,7 @@ def test_stop_at_any_call_keeps_at_least_h1_and_other_errors_cancel(method, agai
     assert scores[4] == accuracy(scan, finished)
 
 
+@pytest.mark.slow
 def test_each_kernel_is_compiled_for_one_set_of_types():
     from napari_grains.kernels.fitting import (
         candidates,

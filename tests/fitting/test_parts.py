@@ -37,6 +37,7 @@ def small_map(seed, periodic, count=12):
     return truth.random_map(seed, (13, 17, 15)[: len(periodic)], count, periodic=periodic)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(seeds, st.lists(st.integers(2, 60), min_size=2, max_size=3), st.floats(0.001, 1))
 def test_points_are_distinct_voxels_that_stand_for_all(seed, shape, density):
@@ -55,6 +56,7 @@ def test_a_sparse_sample_is_bounded_but_has_every_voxel_around_a_speck():
     assert (labels[voxels(points)] == 99).sum() == 8
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(seeds, periodic_flags)
 def test_the_sums_of_cells_are_those_of_their_points(seed, periodic):
@@ -68,6 +70,7 @@ def test_the_sums_of_cells_are_those_of_their_points(seed, periodic):
     assert total == pytest.approx(values.min(0) @ points.weights)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(seeds, periodic_flags)
 def test_the_gradient_of_the_loss_is_its_finite_difference(seed, periodic):

@@ -58,6 +58,7 @@ def disguised(diagram, grid, seed):
     return ng.Diagram(diagram.ids, moved + grid.origin, matrices, sizes)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.integers(0, 10**6), st.lists(st.booleans(), min_size=2, max_size=3))
 def test_normalising_keeps_the_cells_and_forgets_how_they_were_written(seed, periodic):
@@ -77,6 +78,7 @@ def test_normalising_keeps_the_cells_and_forgets_how_they_were_written(seed, per
     np.testing.assert_allclose(restored.sizes, h1.sizes, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["log", "axes"])
 def test_the_spline_gives_each_scan_its_own_cells(model, shape):
     for time, diagram in zip(TIMES, model.diagrams, strict=True):
@@ -90,6 +92,7 @@ def test_how_each_scans_cells_are_written_does_not_change_the_cells_between_scan
         assert same.mean() > 0.999
 
 
+@pytest.mark.slow
 def test_between_scans_the_fit_is_nearer_the_truth_than_h1(model, series):
     def accuracy(model, time):
         return (model.at(time).draw() == true_diagram(series.grid, time).draw(series.grid)).mean()
@@ -99,6 +102,7 @@ def test_between_scans_the_fit_is_nearer_the_truth_than_h1(model, series):
         assert accuracy(model, time) > accuracy(plain, time) + 0.01
 
 
+@pytest.mark.slow
 def test_nothing_of_a_left_out_scan_reaches_its_prediction(model, series):
     others = ng.GrainSeries(series.scans[:2] + series.scans[3:], TIMES[:2] + TIMES[3:])
     expected = ng.fit_growth(others, model.method, effort="quick").at(TIMES[2])
@@ -107,6 +111,7 @@ def test_nothing_of_a_left_out_scan_reaches_its_prediction(model, series):
         assert np.array_equal(getattr(found, name), getattr(expected, name))
 
 
+@pytest.mark.slow
 def test_a_vanishing_grain_shrinks_without_a_jump(model):
     assert [SHRINKING in table.ids for table in model.moments] == [True, True, True, False, False]
     areas = np.array([(model.at(t).draw() == SHRINKING).sum() for t in np.linspace(0, 3, 601)])
@@ -116,6 +121,7 @@ def test_a_vanishing_grain_shrinks_without_a_jump(model):
     assert np.diff(areas).min() >= -0.04 * areas[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("curve", ["linear", "cubic", "spline"])
 def test_matrices_stay_positive_definite_far_beyond_the_scans(model, curve):
     for time in (-50, -1, 2.9, 6, 1e6):
@@ -206,6 +212,7 @@ def test_a_single_grain_fills_every_time():
     assert (ng.fit_growth(ng.GrainSeries(scans, [0, 1, 2]), "refined").at(0.5).draw() == 7).all()
 
 
+@pytest.mark.slow
 def test_matched_predicts_a_simulated_scan_better_than_its_neighbour_does(data):
     stack = tifffile.imread(data / "maps" / "growth_periodic_4d.tif")[3:6]
     series = ng.GrainSeries([ng.GrainMap(labels, periodic=True) for labels in stack], [3, 4, 5])

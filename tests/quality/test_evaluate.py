@@ -17,6 +17,7 @@ MEASURES = ["accuracy", "weight_error", "centroid_error", "covariance_error"]
 pytestmark = pytest.mark.filterwarnings("ignore::napari_grains.GrainsWarning")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["h1", "h2", "laguerre", "voronoi"])
 @pytest.mark.parametrize("name", MAPS)
 def test_the_expected_values_are_reproduced(data, name, method):
@@ -51,6 +52,7 @@ def cases(draw, periodic):
     return ng.GrainMap(labels, grid.spacing, periodic=flags), diagram
 
 
+@pytest.mark.slow
 @given(cases(periodic=False))
 def test_the_measures_equal_brute_force(small_blocks, case):
     scan, diagram = case
@@ -75,6 +77,7 @@ def test_the_measures_equal_brute_force(small_blocks, case):
     ]
 
 
+@pytest.mark.slow
 @given(cases(periodic=True))
 def test_neighbours_equal_brute_force(small_blocks, case):
     scan, diagram = case
@@ -95,6 +98,7 @@ def test_neighbours_equal_brute_force(small_blocks, case):
     assert set(report.grains["id"][report.grains["touches_surface"]]) == surface
 
 
+@pytest.mark.slow
 @given(cases(periodic=True), st.data())
 def test_any_chunking_gives_the_same_report(monkeypatch, case, data):
     scan, diagram = case
@@ -157,6 +161,7 @@ def test_the_grain_table_describes_an_ellipse():
     assert row[names].tolist() == pytest.approx([20, 8, 2.5], rel=2e-3)
 
 
+@pytest.mark.slow
 def test_progress_rises_to_one_and_can_cancel(small_blocks):
     scan = truth.random_map(periodic=True)
     diagram, shares = ng.fit(scan), []
